@@ -1,0 +1,128 @@
+import type { Knex } from 'knex';
+import type { Fragment, Part } from '../fragment.js';
+
+/** A driver's connection, as knex's pool hands it out. */
+export interface Connection {
+  __knexUid?: string;
+  __knexTxId?: string;
+  /** Once set, the pool destroys the connection instead of reusing it. */
+  __knex__disposed?: unknown;
+}
+
+export type Row = unknown[];
+
+export interface Result {
+  /** Integers are numbers while they are exact, and bigints or strings beyond. JSON is text. */
+  rows: Row[];
+  fields: readonly { name: string }[];
+  affected: number;
+  insertId?: number | string;
+  /** Set where the server can leave a transaction without an error: false when it has. */
+  inTransaction?: boolean;
+  /** A COMMIT that the server turned into a rollback. */
+  rolledBack?: boolean;
+}
+
+export type FailureKind =
+  | 'unique'
+  | 'foreignKey'
+  | 'notNull'
+  | 'badValue'
+  | 'deadlock'
+  | 'lockTimeout'
+  | 'connection'
+  | 'missingTable'
+  | 'missingColumn'
+  | 'other';
+
+export interface Failure {
+  kind: FailureKind;
+  /** The server's message, without the values that it quoted. */
+  message: string;
+}
+
+export interface DriverError extends Error {
+  code?: string;
+  errno?: number;
+  fatal?: boolean;
+  sqlMessage?: string;
+  column?: string;
+}
+
+/** What differs between servers that share a dialect. */
+export interface Features {
+  returning: boolean;
+  /** A multi-row insert takes evenly spaced ids. Only matters without `returning`. */
+  consecutiveIds: boolean;
+}
+
+export type Isolation = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
+
+/**
+ * `update` excludes every other writer; `edit` may let rows that reference this one be inserted;
+ * `latest` asks only to see what is committed now.
+ */
+export type Lock = 'update' | 'edit' | 'share' | 'latest';
+
+/** A column of a key list: values for it take the type and collation of `table.column`. */
+export interface KeyColumn {
+  table: string;
+  column: string;
+}
+
+export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
+
+/** Everything that differs between databases. Names and references arrive quoted. */
+export interface Dialect {
+  readonly name: 'mysql' | 'postgres' | 'sqlite';
+  /** The npm package, which is also knex's name for the client. */
+  readonly driver: string;
+  readonly schemes: readonly string[];
+  readonly maxBindings: number;
+  /** A failed statement leaves the transaction unusable until it rolls back. */
+  readonly abortsOnError: boolean;
+  /** Plain reads in a transaction keep seeing its first snapshot by default. */
+  readonly repeatsReads: boolean;
+  /** Writing a foreign key takes a shared lock on the parent, so updating the parent afterwards can deadlock. */
+  readonly sharesParentLocks: boolean;
+  /** A join on `a or b` scans the table, even when both columns are indexed. */
+  readonly scansOrJoins: boolean;
+  /** A savepoint replaces an older one of its name, so releasing it is needless. */
+  readonly replacesSavepoints: boolean;
+  readonly explain: string;
+
+  configure(url: string): Knex.Config;
+  detect(ask: Ask): Promise<Features>;
+  /** How far apart generated ids are, on this connection. */
+  idStep(ask: Ask): Promise<number>;
+  /** Turns knex's placeholders and escapes into the driver's. */
+  nativeSql(sql: string, client: Knex.Client): string;
+  /** Turns a column type's stored value into what the driver must be given. */
+  nativeValue(value: unknown): unknown;
+  run(connection: Connection, sql: string, bindings: readonly unknown[]): Promise<Result>;
+  diagnose(error: DriverError): Failure;
+
+  begin(isolation: Isolation | undefined): string[];
+  /** Locks the rows of the table with this unquoted alias. */
+  lock(builder: Knex.QueryBuilder, lock: Lock, alias: string): void;
+  /** A value to compare with a column. */
+  operand(value: unknown): Fragment;
+  inList(reference: string, values: readonly unknown[]): Fragment;
+  inTuples(references: readonly string[], tuples: readonly (readonly unknown[])[]): Fragment;
+  /** A select of the given keys, as columns `k0`, `k1`, … and their position `i`. It may add rows of nulls. */
+  keyList(columns: readonly KeyColumn[], keys: readonly (readonly unknown[])[]): Fragment;
+  /** Text that differs whenever the bytes do, whatever the collation. */
+  exactText(reference: string): string;
+  /** A reference to compare with a column of another type. */
+  mixedOperand(reference: string): string;
+  /** A column as it must be written to be compared, sorted or summed. */
+  comparable(reference: string, type: string): string;
+  /** A column as it must be written in a select list. */
+  selectable(reference: string, type: string): string;
+  jsonContains(reference: string, json: string): Fragment;
+  upsert(uniqueBy: readonly string[], update: readonly string[]): string;
+  /** What stands in a VALUES list for a column's default, by unquoted column name. */
+  defaults(table: string, ask: Ask): Promise<(column: string) => string>;
+  /** Joins a recursive CTE and its select into a statement that no server limit cuts short. */
+  recursive(cte: Part, select: Fragment): Fragment;
+}

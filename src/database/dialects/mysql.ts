@@ -1,0 +1,152 @@
+import { formatTime } from '../../support/time.js';
+import { bind, bindList, joined, raw } from '../fragment.js';
+import type { Connection, Dialect, DriverError, FailureKind, Result, Row } from './dialect.js';
+import { keyNames, standard } from './standard.js';
+
+interface Outcome {
+  affectedRows: number;
+  insertId: number | string;
+  serverStatus: number;
+}
+
+interface MysqlConnection extends Connection {
+  config: { typeCast?: unknown };
+  query(
+    options: object,
+    values: readonly unknown[],
+    done: (error: Error | null, rows: Row[] | Outcome, fields: { name: string }[]) => void,
+  ): void;
+}
+
+const IN_TRANSACTION = 1;
+const MOST_ITERATIONS = 4294967295;
+const DATE_STRINGS = ['DATE'];
+
+const FAILURES: Record<number, FailureKind> = {
+  1062: 'unique',
+  1586: 'unique',
+  1216: 'foreignKey',
+  1217: 'foreignKey',
+  1451: 'foreignKey',
+  1452: 'foreignKey',
+  1048: 'notNull',
+  1364: 'notNull',
+  1264: 'badValue',
+  1265: 'badValue',
+  1292: 'badValue',
+  1366: 'badValue',
+  1406: 'badValue',
+  1690: 'badValue',
+  1020: 'deadlock',
+  1213: 'deadlock',
+  1205: 'lockTimeout',
+  // 1047 is a Galera node that has lost its cluster; after 1153 the server closes the connection.
+  1047: 'connection',
+  1053: 'connection',
+  1153: 'connection',
+  1927: 'connection',
+  4031: 'connection',
+  1146: 'missingTable',
+  1054: 'missingColumn',
+};
+
+// These messages quote only names of tables, columns, databases and users.
+const NAMES_ONLY = new Set([1044, 1045, 1048, 1049, 1052, 1054, 1055, 1142, 1146, 1264, 1265, 1364, 1406]);
+
+function withoutValues({ errno, message, sqlMessage }: DriverError): string {
+  const text = sqlMessage ?? message;
+  if (errno === undefined || NAMES_ONLY.has(errno)) return text;
+  const keyName = / for key '[^']*'$/.exec(text)?.[0] ?? '';
+  return text.slice(0, text.length - keyName.length).replace(/'.*'/s, "'…'") + keyName;
+}
+
+const defaultCast = (_field: unknown, next: () => unknown): unknown => next();
+
+export const mysql: Dialect = {
+  ...standard,
+  name: 'mysql',
+  driver: 'mysql2',
+  schemes: ['mysql', 'mysql2', 'mariadb'],
+  // mysql2 writes values into the statement, so only the packet size limits them.
+  maxBindings: 100_000,
+  repeatsReads: true,
+  sharesParentLocks: true,
+  scansOrJoins: true,
+  replacesSavepoints: true,
+
+  configure: (url) => ({
+    connection: url.replace(/^\w+:/, 'mysql:'),
+    pool: {
+      min: 0,
+      // TIMESTAMP columns and CURRENT_TIMESTAMP follow the session's zone.
+      afterCreate: (connection: MysqlConnection, done: (error: Error | null) => void) =>
+        connection.query({ sql: "set time_zone = '+00:00'" }, [], (error) => done(error)),
+    },
+  }),
+
+  async detect(ask) {
+    const [version, lockMode] = (await ask('select version(), @@innodb_autoinc_lock_mode'))[0]!;
+    const [, major, minor] = /(\d+)\.(\d+)\.\d+-MariaDB/i.exec(String(version)) ?? [];
+    return { returning: Number(major) * 100 + Number(minor) >= 1005, consecutiveIds: Number(lockMode) < 2 };
+  },
+
+  idStep: async (ask) => Number((await ask('select @@auto_increment_increment'))[0]![0]),
+
+  nativeValue: (value) => (value instanceof Date ? formatTime(value) : value),
+
+  run(connection, sql, bindings) {
+    const driver = connection as MysqlConnection;
+    // Set for each statement, so that an application's own pool keeps its settings.
+    const options = {
+      sql,
+      rowsAsArray: true,
+      nestTables: false,
+      namedPlaceholders: false,
+      timezone: 'Z',
+      dateStrings: DATE_STRINGS,
+      supportBigNumbers: true,
+      bigNumberStrings: false,
+      decimalNumbers: false,
+      jsonStrings: true,
+      typeCast: typeof driver.config.typeCast === 'function' ? defaultCast : true,
+    };
+    return new Promise<Result>((resolve, reject) => {
+      driver.query(options, bindings, (error, rows, fields) => {
+        if (error) return reject(error);
+        if (Array.isArray(rows)) return resolve({ rows, fields, affected: rows.length });
+        const inTransaction = (rows.serverStatus & IN_TRANSACTION) !== 0;
+        resolve({ rows: [], fields: [], affected: rows.affectedRows, insertId: rows.insertId, inTransaction });
+      });
+    });
+  },
+
+  diagnose: (error) => ({
+    kind: FAILURES[error.errno ?? 0] ?? (error.fatal ? 'connection' : 'other'),
+    message: withoutValues(error),
+  }),
+
+  begin: (isolation) => (isolation ? [`set transaction isolation level ${isolation}`, 'begin'] : ['begin']),
+  lock: (builder, lock) => void (lock === 'share' || lock === 'latest' ? builder.forShare() : builder.forUpdate()),
+
+  // The empty first branch gives the list its columns' collations. MariaDB and MySQL spell VALUES differently.
+  keyList(columns, keys) {
+    const types = `select ${keyNames(columns, ({ column }) => column)}, 0 as i from ${columns[0]!.table} where 1 = 0`;
+    return joined([types, ...keys.map((key, index) => raw`select ${bindList(key)}, ${String(index)}`)], ' union all ');
+  },
+
+  jsonContains: (reference, json) =>
+    raw`(json_type(${reference}) = 'ARRAY' and json_contains(${reference}, ${bind(`[${json}]`)}))`,
+
+  // INSERT IGNORE would also truncate values, so "do nothing" is an update that changes nothing.
+  upsert(uniqueBy, update) {
+    const assignments = update.map((column) => `${column} = values(${column})`);
+    return `on duplicate key update ${assignments.join(', ') || `${uniqueBy[0]} = ${uniqueBy[0]}`}`;
+  },
+
+  // Each server reads the other's setting as a comment.
+  recursive(cte, select) {
+    const hinted = select.sql.replace(/^select/, `select /*+ set_var(cte_max_recursion_depth = ${MOST_ITERATIONS}) */`);
+    const unlimited = `/*M! set statement max_recursive_iterations = ${MOST_ITERATIONS} for */`;
+    return raw`${unlimited} with recursive ${cte} ${{ sql: hinted, bindings: select.bindings }}`;
+  },
+};

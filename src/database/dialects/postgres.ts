@@ -1,0 +1,125 @@
+import { formatTime, parseTime } from '../../support/time.js';
+import { bind, raw } from '../fragment.js';
+import type { Connection, Dialect, FailureKind, Result, Row } from './dialect.js';
+import { standard, valuesKeyList } from './standard.js';
+
+type Parser = (text: string) => unknown;
+
+interface Response {
+  command: string;
+  rowCount: number | null;
+  rows: Row[];
+  fields: { name: string }[];
+}
+
+interface PgConnection extends Connection {
+  getTypeParser(oid: number, format?: string): Parser;
+  query(config: object, done: (error: Error | null, response: Response) => void): void;
+}
+
+const FAILURES: Record<string, FailureKind> = {
+  '23505': 'unique',
+  '23001': 'foreignKey',
+  '23503': 'foreignKey',
+  '23502': 'notNull',
+  '40001': 'deadlock',
+  '40P01': 'deadlock',
+  '55P03': 'lockTimeout',
+  '57P01': 'connection',
+  '57P02': 'connection',
+  '57P03': 'connection',
+  '25P03': 'connection',
+  '42P01': 'missingTable',
+  '42703': 'missingColumn',
+};
+
+const LOCKS = { update: 'forUpdate', edit: 'forNoKeyUpdate', share: 'forShare' } as const;
+const LARGEST_INT4 = 2 ** 31 - 1;
+
+const asText: Parser = (text) => text;
+const asInteger: Parser = (text) => (Number.isSafeInteger(Number(text)) ? Number(text) : text);
+const asTime: Parser = (text) => {
+  const time = parseTime(text);
+  return typeof time === 'string' ? text : time.date;
+};
+
+// By type oid. The driver's own parsers use the process's zone, and an application may have replaced them.
+const PARSERS: Record<number, Parser> = {
+  20: asInteger,
+  114: asText,
+  1082: asText,
+  1114: asTime,
+  1184: asTime,
+  1700: asText,
+  3802: asText,
+};
+
+// A parameter takes the column's type, so a large number would be an error where it should be no match.
+function exceedsInt4(value: unknown): boolean {
+  return (typeof value === 'bigint' || Number.isSafeInteger(value)) && Math.abs(Number(value)) > LARGEST_INT4;
+}
+
+function kindOf(code: string | undefined): FailureKind {
+  // Socket errors have codes like ECONNRESET, and the driver's "connection terminated" has none.
+  if (code === undefined || /^(E[A-Z]+$|08)/.test(code)) return 'connection';
+  return FAILURES[code] ?? (code.startsWith('22') ? 'badValue' : 'other');
+}
+
+export const postgres: Dialect = {
+  ...standard,
+  name: 'postgres',
+  driver: 'pg',
+  schemes: ['postgres', 'postgresql'],
+  maxBindings: 65_535,
+  abortsOnError: true,
+
+  configure: (url) => ({
+    connection: url,
+    pool: {
+      min: 0,
+      // A default of now() in a column without a zone follows the session's zone.
+      afterCreate: (connection: PgConnection, done: (error: Error | null) => void) =>
+        connection.query({ text: "set time zone 'UTC'" }, (error) => done(error)),
+    },
+  }),
+
+  nativeSql: (sql, client) => client.positionBindings(sql) as string,
+  nativeValue: (value) => (value instanceof Date ? `${formatTime(value)}+00` : value),
+
+  run(connection, sql, bindings) {
+    const driver = connection as PgConnection;
+    const types = {
+      getTypeParser: (oid: number, format?: string): Parser => PARSERS[oid] ?? driver.getTypeParser(oid, format),
+    };
+    return new Promise<Result>((resolve, reject) => {
+      driver.query({ text: sql, values: bindings, rowMode: 'array', types }, (error, response) => {
+        if (error) return reject(error);
+        const { rows, fields, rowCount, command } = response;
+        resolve({ rows, fields, affected: rowCount ?? 0, rolledBack: command === 'ROLLBACK' });
+      });
+    });
+  },
+
+  diagnose({ code, message }) {
+    const kind = kindOf(code);
+    const quotesValues = kind === 'badValue' || code === '42601';
+    return { kind, message: quotesValues ? message.replace(/".*"/s, '"…"') : message };
+  },
+
+  begin: (isolation) => [isolation ? `begin isolation level ${isolation}` : 'begin'],
+  lock: (builder, lock, alias) => void (lock !== 'latest' && builder[LOCKS[lock]](alias)),
+  operand: (value) => (exceedsInt4(value) ? raw`${bind(value)}::int8` : bind(value)),
+  inList: (reference, values) => raw`${reference} = any(${bind(values)}${values.some(exceedsInt4) ? '::int8[]' : ''})`,
+
+  // The first row, of nulls, gives the parameters their columns' types: citext, uuid or an enum as well as text.
+  keyList(columns, keys) {
+    const types = columns.map(({ table, column }) => `(select ${column} from ${table} where false)`);
+    return valuesKeyList(columns, keys, `(${types.join(', ')}, -1)`);
+  },
+
+  exactText: (reference) => `${reference}::text collate "C"`,
+  mixedOperand: (reference) => `${reference}::text`,
+  // The json type has no equality, so DISTINCT would refuse it.
+  selectable: (reference, type) => (type === 'json' ? `${reference}::text` : reference),
+  jsonContains: (reference, json) => raw`${reference}::jsonb @> ${bind(`[${json}]`)}::jsonb`,
+};

@@ -1,0 +1,128 @@
+import { formatTime } from '../../support/time.js';
+import { allOf, bind, raw } from '../fragment.js';
+import type { Fragment } from '../fragment.js';
+import type { Connection, Dialect, FailureKind, Result, Row } from './dialect.js';
+import { standard, tupleList, valuesKeyList } from './standard.js';
+
+interface Prepared {
+  reader: boolean;
+  safeIntegers(on: boolean): Prepared;
+  raw(on: boolean): Prepared;
+  columns(): { name: string }[];
+  all(bindings: unknown[]): Row[];
+  run(bindings: unknown[]): { changes: number };
+}
+
+interface SqliteConnection extends Connection {
+  prepare(sql: string): Prepared;
+}
+
+// Longer lists travel as one JSON value, which no parameter limit applies to.
+const LONGEST_PLAIN_LIST = 500;
+
+const FAILURES: [RegExp, FailureKind][] = [
+  [/^SQLITE_CONSTRAINT_(UNIQUE|PRIMARYKEY)/, 'unique'],
+  [/^SQLITE_CONSTRAINT_FOREIGNKEY|FOREIGN KEY constraint failed/, 'foreignKey'],
+  [/^SQLITE_CONSTRAINT_NOTNULL/, 'notNull'],
+  [/^SQLITE_(MISMATCH|TOOBIG|CONSTRAINT_DATATYPE)/, 'badValue'],
+  [/^SQLITE_BUSY_SNAPSHOT/, 'deadlock'],
+  [/^SQLITE_(BUSY|LOCKED)/, 'lockTimeout'],
+  [/^SQLITE_CANTOPEN|connection is not open/, 'connection'],
+  [/no such table/, 'missingTable'],
+  [/no such column|has no column named/, 'missingColumn'],
+];
+
+// The driver binds every number as a float, which a text column would store as '5.0'.
+const exactInteger = (value: unknown): unknown => (Number.isSafeInteger(value) ? BigInt(value as number) : value);
+
+function narrowIntegers(row: Row): void {
+  for (let index = 0; index < row.length; index++) {
+    const value = row[index];
+    if (typeof value === 'bigint' && Number.isSafeInteger(Number(value))) row[index] = Number(value);
+  }
+}
+
+function execute(driver: SqliteConnection, sql: string, bindings: unknown[]): Result {
+  const statement = driver.prepare(sql).safeIntegers(true);
+  if (!statement.reader) return { rows: [], fields: [], affected: statement.run(bindings).changes };
+  const rows = statement.raw(true).all(bindings);
+  rows.forEach(narrowIntegers);
+  return {
+    rows,
+    affected: rows.length,
+    get fields() {
+      return statement.columns();
+    },
+  };
+}
+
+function inJsonList(reference: string, values: readonly unknown[]): Fragment {
+  const binary = Buffer.isBuffer(values[0]);
+  const items = values.map((value) => {
+    if (typeof value === 'bigint') return String(value);
+    return JSON.stringify(binary ? (value as Buffer).toString('hex') : value);
+  });
+  return raw`${reference} in (select ${binary ? 'unhex(value)' : '+value'} from json_each(${bind(`[${items.join(',')}]`)}))`;
+}
+
+// Containment as the servers define it: an object matches any element that has its keys and values.
+function jsonMatches(value: unknown, type: string, found: string, depth: number): Fragment {
+  if (value === null || typeof value === 'boolean') return raw`${type} = '${String(value)}'`;
+  if (typeof value !== 'object') {
+    return raw`${type} in (${typeof value === 'number' ? "'integer', 'real'" : "'text'"}) and ${found} = ${bind(value)}`;
+  }
+  const container = Array.isArray(value) ? 'array' : 'object';
+  const member = `_member${depth}`;
+  const members = `json_each(case when ${type} = '${container}' then ${found} end) as ${member}`;
+  const present = Object.entries(value).map(([key, item]) => {
+    const named = container === 'object' ? raw`${member}.key = ${bind(key)} and ` : '';
+    return raw`exists (select 1 from ${members} where ${named}${jsonMatches(item, `${member}.type`, `${member}.value`, depth + 1)})`;
+  });
+  return allOf([`${type} = '${container}'`, ...present]);
+}
+
+export const sqlite: Dialect = {
+  ...standard,
+  name: 'sqlite',
+  driver: 'better-sqlite3',
+  schemes: ['sqlite', 'sqlite3'],
+  maxBindings: 32_766,
+  explain: 'explain query plan',
+
+  configure: (url) => ({ connection: { filename: url.replace(/^\w+:(\/\/)?/, '') }, useNullAsDefault: true }),
+
+  nativeValue(value) {
+    if (typeof value === 'boolean') return Number(value);
+    return value instanceof Date ? formatTime(value) : value;
+  },
+
+  run: (connection, sql, bindings) =>
+    new Promise((resolve) => resolve(execute(connection as SqliteConnection, sql, bindings.map(exactInteger)))),
+
+  diagnose: ({ code, message }) => ({
+    kind: FAILURES.find(([pattern]) => pattern.test(`${code} ${message}`))?.[1] ?? 'other',
+    message,
+  }),
+
+  // Taking the write lock up front makes other processes wait, where an upgrade would fail at once.
+  // Every transaction is serialisable, which satisfies any isolation level.
+  begin: () => ['begin immediate'],
+  lock: () => undefined,
+
+  inList: (reference, values) =>
+    values.length > LONGEST_PLAIN_LIST ? inJsonList(reference, values) : standard.inList(reference, values),
+  // SQLite uses an index for a select, but not for a bare VALUES.
+  inTuples: (references, tuples) => raw`(${references.join(', ')}) in (select * from (values ${tupleList(tuples)}))`,
+  keyList: (columns, keys) => valuesKeyList(columns, keys),
+
+  // Decimals keep all their digits only in a text column, where '9' would sort after '10'.
+  comparable: (reference, type) => (type === 'decimal' ? `cast(${reference} as numeric)` : reference),
+  jsonContains: (reference, json) => raw`(${jsonMatches([JSON.parse(json)], `json_type(${reference})`, reference, 0)})`,
+
+  // SQLite has no DEFAULT in a VALUES list, so the table's own expressions stand there.
+  async defaults(table, ask) {
+    const rows = await ask('select lower(name), dflt_value from pragma_table_info(?)', [table.split('.').at(-1)]);
+    const expressions = new Map(rows as [string, string | null][]);
+    return (column) => `(${(expressions.get(column.toLowerCase()) ?? 'null').replaceAll('?', '\\?')})`;
+  },
+};

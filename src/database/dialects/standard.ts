@@ -1,0 +1,54 @@
+import { bind, bindList, joined, raw } from '../fragment.js';
+import type { Fragment } from '../fragment.js';
+import type { Dialect, KeyColumn } from './dialect.js';
+
+export function tupleList(tuples: readonly (readonly unknown[])[]): Fragment {
+  return joined(
+    tuples.map((tuple) => raw`(${bindList(tuple)})`),
+    ', ',
+  );
+}
+
+export function keyNames(columns: readonly KeyColumn[], source: (column: KeyColumn, index: number) => string): string {
+  return columns.map((column, index) => `${source(column, index)} as k${index}`).join(', ');
+}
+
+/** A key list over VALUES, whose columns PostgreSQL and SQLite both name `column1`, `column2`, …. */
+export function valuesKeyList(
+  columns: readonly KeyColumn[],
+  keys: readonly (readonly unknown[])[],
+  firstRow?: string,
+): Fragment {
+  const rows = keys.map((key, index) => raw`(${bindList(key)}, ${String(index)})`);
+  const names = keyNames(columns, (_, index) => `column${index + 1}`);
+  const values = joined(firstRow ? [firstRow, ...rows] : rows, ', ');
+  return raw`select ${names}, column${String(columns.length + 1)} as i from (values ${values}) as _values`;
+}
+
+/** What most databases do. A dialect overrides the rest. */
+export const standard = {
+  abortsOnError: false,
+  repeatsReads: false,
+  sharesParentLocks: false,
+  scansOrJoins: false,
+  replacesSavepoints: false,
+  explain: 'explain',
+
+  detect: () => Promise.resolve({ returning: true, consecutiveIds: false }),
+  idStep: () => Promise.resolve(1),
+  nativeSql: (sql) => sql.replaceAll('\\?', '?'),
+  operand: bind,
+  inList: (reference, values) => raw`${reference} in (${bindList(values)})`,
+  inTuples: (references, tuples) => raw`(${references.join(', ')}) in (${tupleList(tuples)})`,
+  exactText: (reference) => `hex(${reference})`,
+  mixedOperand: (reference) => reference,
+  comparable: (reference) => reference,
+  selectable: (reference) => reference,
+  defaults: () => Promise.resolve(() => 'default'),
+  recursive: (cte, select) => raw`with recursive ${cte} ${select}`,
+
+  upsert(uniqueBy, update) {
+    const assignments = update.map((column) => `${column} = excluded.${column}`).join(', ');
+    return `on conflict (${uniqueBy.join(', ')}) ${update.length === 0 ? 'do nothing' : `do update set ${assignments}`}`;
+  },
+} satisfies Partial<Dialect>;

@@ -1,0 +1,63 @@
+import {
+  ConnectionFailed,
+  Deadlock,
+  DefinitionError,
+  InvalidForeignKey,
+  InvalidValue,
+  LockTimeout,
+  NotNullViolation,
+  RecordNotUnique,
+  StatementInvalid,
+} from '../errors.js';
+import type { KinrecordError } from '../errors.js';
+import type { Dialect, DriverError, FailureKind } from './dialects/dialect.js';
+
+/** A model or join table that a statement uses, so that an error can name it. */
+export interface Subject {
+  readonly name: string;
+  readonly table: string;
+  /** What to say when the table does not exist. */
+  readonly missingTableAdvice: string;
+}
+
+const TRANSLATIONS: Record<FailureKind, [new (message: string, options: ErrorOptions) => KinrecordError, string]> = {
+  unique: [RecordNotUnique, 'Another row already has this value.'],
+  foreignKey: [
+    InvalidForeignKey,
+    'Point the key at a row that exists, or remove the rows that point here first (see `dependent`).',
+  ],
+  notNull: [NotNullViolation, 'Give the column a value or a default.'],
+  badValue: [InvalidValue, 'The value does not fit its column: change the value, or widen the column.'],
+  deadlock: [Deadlock, 'The transaction was rolled back. Pass { retries } to db.transaction() to run it again.'],
+  lockTimeout: [LockTimeout, 'Another transaction held the lock too long.'],
+  connection: [ConnectionFailed, 'The connection to the database was lost.'],
+  missingTable: [DefinitionError, 'Create the table.'],
+  missingColumn: [DefinitionError, 'Add the column, or give its name with @column(type, { name }).'],
+  other: [StatementInvalid, ''],
+};
+
+// Drivers copy the statement and the offending row into these.
+const FIELDS_WITH_VALUES = ['sql', 'sqlMessage', 'detail', 'where', 'internalQuery', 'hint'];
+
+function scrub(error: DriverError, message: string): DriverError {
+  const frames = error.stack?.split(error.message).at(-1) ?? '';
+  for (const field of FIELDS_WITH_VALUES) Reflect.deleteProperty(error, field);
+  return Object.assign(error, { message, stack: `${error.name}: ${message}${frames}` });
+}
+
+function missingSubject(message: string, subjects: readonly Subject[]): Subject | undefined {
+  const words = new Set(message.split(/[\s"'.:]+/));
+  return subjects.find(({ table }) => words.has(table.split('.').at(-1)!));
+}
+
+/** Turns a driver's error into ours, with no bound value left in either. */
+export function translate(dialect: Dialect, thrown: unknown, subjects: readonly Subject[] = []): KinrecordError {
+  const error: DriverError = thrown instanceof Error ? thrown : new Error(String(thrown));
+  const { kind, message } = dialect.diagnose(error);
+  const options = { cause: scrub(error, message) };
+  const missing = kind === 'missingTable' ? missingSubject(message, subjects) : undefined;
+  if (missing) return new DefinitionError(missing.missingTableAdvice, options);
+  const [Failure, advice] = TRANSLATIONS[kind];
+  const subject = subjects[0] ? `${subjects[0].name}: ` : '';
+  return new Failure(`${subject}${message.replace(/\.?$/, '.')} ${advice}`.trimEnd(), options);
+}

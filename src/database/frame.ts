@@ -1,0 +1,177 @@
+import { ConnectionFailed, TransactionAborted, TransactionClosed } from '../errors.js';
+import type { Result } from './dialects/dialect.js';
+import type { Statement } from './send.js';
+import { Turnstile } from './turnstile.js';
+import type { Wire } from './wire.js';
+
+/** Work in memory that depends on how a frame ends. */
+export interface Participant {
+  /** Runs writes that were put off until the commit. False when there were none. */
+  prepare(): Promise<boolean>;
+  /** The savepoint was kept, so the outcome is now the parent's. */
+  handOver(parent: Frame): void;
+  settle(committed: boolean): Promise<void>;
+}
+
+/**
+ * A transaction, or a savepoint in one. Nothing is sent until its first statement.
+ * A frame does one thing at a time, and a child frame counts as one thing from start to end:
+ * otherwise a write made beside a savepoint would be lost in that savepoint's rollback.
+ */
+export class Frame {
+  readonly turnstile = new Turnstile();
+  readonly depth: number;
+  participant: Participant | undefined;
+  #state: 'open' | 'kept' | 'undone' = 'open';
+  #started: 'transaction' | 'savepoint' | 'borrowed' | undefined;
+  /** On PostgreSQL, the failed statement that has made this frame unusable. */
+  #aborted: unknown;
+
+  constructor(
+    readonly wire: Wire,
+    readonly parent?: Frame,
+  ) {
+    this.depth = parent ? parent.depth + 1 : 0;
+  }
+
+  get isOpen(): boolean {
+    return this.#state === 'open';
+  }
+
+  get isAborted(): boolean {
+    return this.#aborted !== undefined;
+  }
+
+  /** Whether ending this frame is the last that kinrecord controls of the transaction. */
+  get isOutermost(): boolean {
+    return this.depth === (this.wire.borrowed ? 1 : 0);
+  }
+
+  /** Waits for a turn. Work that outlived a kept savepoint takes it in the enclosing frame, which is returned. */
+  async takeTurn(): Promise<Frame> {
+    await this.turnstile.enter();
+    if (this.#state !== 'kept' || !this.parent) return this;
+    this.turnstile.leave();
+    return await this.parent.takeTurn();
+  }
+
+  assertUsable(): void {
+    if (this.wire.failure) throw this.wire.failure;
+    if (this.#state !== 'open' || this.wire.borrowed?.isCompleted()) {
+      throw new TransactionClosed(
+        'This query started after its transaction had ended. Await it inside the transaction, or start it from afterCommit.',
+      );
+    }
+    if (this.isAborted) {
+      const advice = 'To go on after an error, run the statement in a nested db.transaction().';
+      throw new TransactionAborted(`The transaction was rolled back, because a statement in it failed. ${advice}`, {
+        cause: this.#aborted,
+      });
+    }
+    this.parent?.assertUsable();
+  }
+
+  /** Runs work on the connection, in its turn. */
+  async use<T>(work: () => Promise<T>): Promise<T> {
+    const frame = await this.takeTurn();
+    try {
+      frame.assertUsable();
+      if (!frame.#started) await frame.#start();
+      return await work();
+    } catch (error) {
+      if (this.wire.engine.dialect.abortsOnError) frame.#aborted ??= error;
+      throw error;
+    } finally {
+      frame.turnstile.leave();
+    }
+  }
+
+  execute(statement: Statement): Promise<Result> {
+    return this.use(() => this.wire.send(statement));
+  }
+
+  /** Commits, or keeps the savepoint. After a failure the caller must still `undo`. */
+  async keep(): Promise<void> {
+    await this.turnstile.enter();
+    try {
+      this.assertUsable();
+      if (this.#started === 'transaction') await this.#commit();
+      else if (this.#started && !this.wire.engine.dialect.replacesSavepoints)
+        await this.#control(`release savepoint ${this.#name}`);
+      this.#state = 'kept';
+    } finally {
+      this.turnstile.leave();
+    }
+  }
+
+  /** Rolls back. It never throws, so that the error that led here is the one reported. */
+  async undo(): Promise<void> {
+    this.#state = 'undone';
+    await this.turnstile.enter();
+    try {
+      if (this.#started === 'transaction') await this.#rollBack();
+      else if (this.#started && !this.wire.failure) await this.#rollBackToSavepoint();
+    } finally {
+      this.turnstile.leave();
+    }
+  }
+
+  get #name(): string {
+    return `kinrecord_${this.depth}`;
+  }
+
+  #control(sql: string, effect: Statement['effect'] = 'control'): Promise<Result> {
+    return this.wire.send({ sql, bindings: [], effect });
+  }
+
+  async #start(): Promise<void> {
+    const { wire, parent } = this;
+    if (parent) {
+      if (!parent.#started) await parent.#start();
+      const { inTransaction } = await this.#control(`savepoint ${this.#name}`);
+      this.#started = 'savepoint';
+      // DDL on MySQL commits the enclosing transaction, which leaves this frame to make its own.
+      if (inTransaction !== false) return;
+    } else {
+      await wire.open();
+      if (wire.borrowed) return void (this.#started = 'borrowed');
+    }
+    for (const sql of wire.engine.dialect.begin(wire.isolation)) await this.#control(sql);
+    this.#started = 'transaction';
+  }
+
+  async #commit(): Promise<void> {
+    const result = await this.#control('commit', 'write').catch((error: unknown) => {
+      if (!(error instanceof ConnectionFailed)) throw error;
+      const advice = 'Read the rows to learn whether it took effect.';
+      this.wire.failure = new ConnectionFailed(`The connection was lost while committing. ${advice}`, {
+        cause: error.cause,
+      });
+      throw this.wire.failure;
+    });
+    if (result.rolledBack)
+      throw new TransactionAborted('The commit became a rollback, because a statement in the transaction had failed.');
+  }
+
+  async #rollBack(): Promise<void> {
+    if (this.wire.failure instanceof ConnectionFailed) return;
+    try {
+      await this.#control('rollback', 'write');
+    } catch (error) {
+      // SQLite refuses when the failed statement has rolled back already, and its connection may be the database.
+      if (!/no transaction is active/.test((error as Error).message)) this.wire.discard(error);
+    }
+  }
+
+  async #rollBackToSavepoint(): Promise<void> {
+    try {
+      await this.#control(`rollback to savepoint ${this.#name}`, 'write');
+      if (!this.wire.engine.dialect.replacesSavepoints) await this.#control(`release savepoint ${this.#name}`);
+    } catch (cause) {
+      this.wire.failure ??= new TransactionAborted(
+        'The transaction cannot go on, because a savepoint could not be rolled back.',
+        { cause },
+      );
+    }
+  }
+}

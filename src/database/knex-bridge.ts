@@ -1,0 +1,146 @@
+import createKnex from 'knex';
+import type { Knex } from 'knex';
+import { cached } from '../support/lists.js';
+import { warn } from '../support/warn.js';
+import { contextOf, enter, pinToPrimary } from './context.js';
+import type { Connection, DriverError } from './dialects/dialect.js';
+import type { Engine } from './engine.js';
+import { translate } from './failures.js';
+import { Frame } from './frame.js';
+import { OWN_QUERY } from './send.js';
+import { Wire } from './wire.js';
+
+interface KnexQuery {
+  __knexQueryUid?: string;
+  sql: string;
+  bindings?: readonly unknown[];
+}
+
+const facades = new WeakMap<Wire, Knex>();
+const borrowedFrames = new WeakMap<Knex.Transaction, Frame>();
+
+const isRead = ({ sql }: KnexQuery): boolean => /^[\s(]*(select|explain|show)\b/i.test(sql);
+const isOwn = (query: KnexQuery): boolean => query.__knexQueryUid?.startsWith(OWN_QUERY) === true;
+
+/** Follows the statements that the application runs through knex itself. Returns a function that stops. */
+export function watchKnex(engine: Engine): () => void {
+  const starts = new Map<string, number>();
+
+  function finish(query: KnexQuery, error?: unknown): void {
+    if (isOwn(query)) return;
+    if (!isRead(query)) engine.writes++;
+    const started = starts.get(query.__knexQueryUid!);
+    if (started === undefined) return;
+    starts.delete(query.__knexQueryUid!);
+    const event = { sql: query.sql, bindings: query.bindings ?? [], durationMs: performance.now() - started };
+    engine.monitor.publish(error === undefined ? event : { ...event, error });
+  }
+
+  const listeners = Object.entries({
+    query(query: KnexQuery): void {
+      if (isOwn(query)) return;
+      if (!isRead(query)) {
+        engine.writes++;
+        pinToPrimary(engine);
+      }
+      if (!engine.monitor.isWatched) return;
+      // knex reports no end for statements without an id: its own transaction control, and schema changes.
+      if (query.__knexQueryUid) starts.set(query.__knexQueryUid, performance.now());
+      else engine.monitor.publish({ sql: query.sql, bindings: query.bindings ?? [], durationMs: 0 });
+    },
+    'query-response': (_response: unknown, query: KnexQuery): void => finish(query),
+    'query-error': (error: unknown, query: KnexQuery): void => finish(query, error),
+  });
+  for (const [event, listener] of listeners) engine.knex.on(event, listener);
+  return () => listeners.forEach(([event, listener]) => engine.knex.removeListener(event, listener));
+}
+
+/** The application keeps the error that knex gave it; the transaction only needs to know its kind. */
+function noteForeignFailure(wire: Wire, { message, code, errno, fatal, sqlMessage }: DriverError): void {
+  const reason = message.slice(message.lastIndexOf(' - ') + 1).replace(/^- /, '');
+  wire.noteFailure(
+    translate(wire.engine.dialect, Object.assign(new Error(reason), { code, errno, fatal, sqlMessage })),
+  );
+}
+
+function createFacade(opened: Frame): Knex {
+  const { wire } = opened;
+  const pooled = wire.engine.client;
+  const frame = (): Frame => {
+    const ambient = contextOf(wire.engine)?.frame;
+    return ambient?.wire === wire ? ambient : opened;
+  };
+  const client = Object.assign(Object.create(pooled) as Knex.Client, {
+    transacting: true,
+    on: () => client,
+    emit(event: string, ...details: unknown[]): boolean {
+      if (event === 'query') wire.noteRead();
+      if (event === 'query-error') noteForeignFailure(wire, details[0] as DriverError);
+      return pooled.emit(event, ...details);
+    },
+    acquireConnection: () => frame().use(() => Promise.resolve(wire.connection)),
+    releaseConnection: () => Promise.resolve(),
+    query: (connection: Connection, query: unknown) =>
+      frame().use(() => pooled.query.call(client, connection, query) as Promise<unknown>),
+  });
+  // knex calls `new` on the client it is given, so this cannot be an arrow function.
+  const facade = createKnex({
+    client: function () {
+      return client;
+    } as unknown as typeof Knex.Client,
+  });
+  return Object.assign(facade, { isTransaction: true, userParams: wire.engine.knex.userParams });
+}
+
+/** A knex whose statements take their turn in the transaction, and whose failures it notices. */
+export function knexIn(frame: Frame): Knex {
+  return frame.wire.borrowed ?? cached(facades, frame.wire, () => createFacade(rootOf(frame)));
+}
+
+function rootOf(frame: Frame): Frame {
+  return frame.parent ? rootOf(frame.parent) : frame;
+}
+
+/** knex resolves a transaction that was rolled back without an error, so its last statement has to tell. */
+async function commits(trx: Knex.Transaction): Promise<boolean> {
+  let lastSql = '';
+  (trx.client as Knex.Client).on('query', ({ sql }: KnexQuery) => (lastSql = sql));
+  const enclosing = trx.parentTransaction ? commits(trx.parentTransaction) : true;
+  const kept = await trx.executionPromise.then(
+    () => !/^rollback/i.test(lastSql),
+    () => false,
+  );
+  return kept && (await enclosing);
+}
+
+function isUsable(frame: Frame): boolean {
+  return frame.wire.failure === undefined && !frame.isAborted;
+}
+
+function borrow(engine: Engine, trx: Knex.Transaction): Frame {
+  const frame = new Frame(new Wire(engine, undefined, trx));
+  (trx.client as Knex.Client).on('query-error', (error: DriverError, query: KnexQuery) => {
+    if (!isOwn(query)) noteForeignFailure(frame.wire, error);
+  });
+  commits(trx)
+    .then((committed) =>
+      enter(engine, { frame: undefined }, () => frame.participant?.settle(committed && isUsable(frame))),
+    )
+    // Nobody awaits these callbacks: the caller only has knex's promise.
+    .catch((error: unknown) => warn('A commit callback threw', error));
+  return frame;
+}
+
+/** Runs the body in a transaction that knex opened, and that knex will end. */
+export async function joinKnex<T>(engine: Engine, trx: Knex, body: () => T | PromiseLike<T>): Promise<T> {
+  // The pool itself, as a migration without a transaction gets it, or what `current()` gave out.
+  if (!('executionPromise' in trx)) return await enter(engine, {}, async () => await body());
+
+  const borrowed = trx as Knex.Transaction;
+  const frame = cached(borrowedFrames, borrowed, () => borrow(engine, borrowed));
+  const ambient = contextOf(engine)?.frame;
+  pinToPrimary(engine);
+  const value = await enter(engine, ambient?.wire === frame.wire ? {} : { frame }, async () => await body());
+  if (!isUsable(frame)) frame.assertUsable();
+  return value;
+}

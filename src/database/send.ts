@@ -1,0 +1,55 @@
+import type { Knex } from 'knex';
+import { ConnectionFailed } from '../errors.js';
+import type { Connection, Result } from './dialects/dialect.js';
+import type { Engine } from './engine.js';
+import { translate } from './failures.js';
+import type { Subject } from './failures.js';
+import type { Fragment } from './fragment.js';
+
+export interface Statement extends Fragment {
+  /** `lock` is a read that must go to the primary; `control` begins a transaction or a savepoint. */
+  readonly effect: 'read' | 'lock' | 'write' | 'control';
+  readonly subjects?: readonly Subject[];
+}
+
+/** The prefix of `__knexQueryUid` in the knex events that kinrecord emits itself. */
+export const OWN_QUERY = 'kinrecord';
+
+let lastQuery = 0;
+
+/**
+ * The one place that runs a statement. It calls the driver itself, because knex's runner costs more
+ * than a small query does and writes bound values into errors, and emits the events that knex would.
+ */
+export async function send(
+  engine: Engine,
+  client: Knex.Client,
+  connection: Connection,
+  statement: Statement,
+): Promise<Result> {
+  const { dialect, monitor } = engine;
+  const { bindings, effect } = statement;
+  const sql = dialect.nativeSql(statement.sql, client);
+  const { __knexUid, __knexTxId } = connection;
+  const method = effect === 'read' || effect === 'lock' ? 'select' : 'raw';
+  const query = { __knexUid, __knexTxId, __knexQueryUid: `${OWN_QUERY}${++lastQuery}`, method, sql, bindings };
+
+  client.emit('query', query);
+  if (effect === 'write') engine.writes++;
+  const started = performance.now();
+  let result: Result;
+  try {
+    result = await dialect.run(connection, sql, bindings);
+  } catch (thrown) {
+    const error = translate(dialect, thrown, statement.subjects);
+    if (error instanceof ConnectionFailed) connection.__knex__disposed = error;
+    monitor.publish({ sql, bindings, durationMs: performance.now() - started, error });
+    client.emit('query-error', error.cause, query);
+    throw error;
+  } finally {
+    if (effect === 'write') engine.writes++;
+  }
+  if (monitor.isWatched) monitor.publish({ sql, bindings, durationMs: performance.now() - started });
+  client.emit('query-response', result.rows, query);
+  return result;
+}

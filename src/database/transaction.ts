@@ -1,0 +1,86 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Deadlock } from '../errors.js';
+import { contextOf, enter, pinToPrimary } from './context.js';
+import type { Isolation } from './dialects/dialect.js';
+import type { Engine } from './engine.js';
+import { Frame } from './frame.js';
+import { Wire } from './wire.js';
+
+export interface TransactionPlan {
+  isolation?: Isolation | undefined;
+  /** Asked after each deadlock of an outermost transaction, with the number of retries so far. */
+  shouldRetry?: (retries: number) => boolean;
+}
+
+type Outcome<T> = { failed: false; value: T } | { failed: true; error: unknown };
+
+const FIRST_BACKOFF_MS = 10;
+const LONGEST_BACKOFF_MS = 500;
+
+async function runFrame<T>(frame: Frame, body: (frame: Frame) => T | PromiseLike<T>): Promise<Outcome<T>> {
+  try {
+    return await enter(frame.wire.engine, { frame }, async () => {
+      const value = await body(frame);
+      if (frame.isOutermost) await prepare(frame);
+      await frame.keep();
+      return { failed: false, value };
+    });
+  } catch (error) {
+    const first = frame.wire.firstError(error);
+    await frame.undo();
+    return { failed: true, error: first };
+  }
+}
+
+async function prepare(frame: Frame): Promise<void> {
+  do {
+    // Lets saves that were started but not awaited finish, and hand over their deferred writes.
+    await frame.turnstile.enter();
+    frame.turnstile.leave();
+  } while (await frame.participant?.prepare());
+}
+
+async function settle(frame: Frame, committed: boolean): Promise<void> {
+  const { participant } = frame;
+  if (!participant) return;
+  // The async context may keep the frame alive long after this.
+  frame.participant = undefined;
+  await enter(frame.wire.engine, {}, () => participant.settle(committed));
+}
+
+async function savepoint<T>(ambient: Frame, body: (frame: Frame) => T | PromiseLike<T>): Promise<T> {
+  const parent = await ambient.takeTurn();
+  const frame = new Frame(parent.wire, parent);
+  let outcome: Outcome<T>;
+  try {
+    parent.assertUsable();
+    outcome = await runFrame(frame, body);
+    if (!outcome.failed) frame.participant?.handOver(parent);
+  } finally {
+    parent.turnstile.leave();
+  }
+  if (!outcome.failed) return outcome.value;
+  await settle(frame, false);
+  throw outcome.error;
+}
+
+/** Runs the body in a transaction, or in a savepoint when one is open already. */
+export async function transaction<T>(
+  engine: Engine,
+  body: (frame: Frame) => T | PromiseLike<T>,
+  plan: TransactionPlan = {},
+): Promise<T> {
+  pinToPrimary(engine);
+  const ambient = contextOf(engine)?.frame;
+  if (ambient) return await savepoint(ambient, body);
+
+  for (let retries = 0; ; retries++) {
+    const frame = new Frame(new Wire(engine, plan.isolation));
+    const outcome = await runFrame(frame, body);
+    frame.wire.close();
+    await settle(frame, !outcome.failed);
+    if (!outcome.failed) return outcome.value;
+    if (!(frame.wire.failure instanceof Deadlock && plan.shouldRetry?.(retries))) throw outcome.error;
+    await sleep(Math.random() * Math.min(LONGEST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** retries));
+  }
+}

@@ -1,0 +1,44 @@
+import { closest, distance } from 'fastest-levenshtein';
+import { InvalidValue } from '../errors.js';
+import { isPlainObject, kindOf, quoted } from './values.js';
+
+type ErrorClass = new (message: string) => Error;
+
+/** The closing sentence of an error about an unknown name. */
+export function suggest(name: unknown, known: Iterable<string>): string {
+  const names = [...known];
+  if (names.length === 0) return 'There are none.';
+  const typed = String(name).slice(0, 60);
+  const nearest = closest(typed, names);
+  if (distance(typed, nearest) <= Math.max(2, typed.length / 3)) return `Did you mean '${nearest}'?`;
+  return `Use one of: ${names.join(', ')}.`;
+}
+
+export function checkOptions(
+  subject: string,
+  options: unknown,
+  known: readonly string[],
+  Failure: ErrorClass = InvalidValue,
+): void {
+  if (!isPlainObject(options)) throw new Failure(`${subject} takes an object of options, not ${kindOf(options)}.`);
+  for (const name of Object.keys(options)) {
+    if (!known.includes(name)) throw new Failure(`${subject} has no option ${quoted(name)}. ${suggest(name, known)}`);
+  }
+}
+
+export function checkChoice(
+  subject: string,
+  value: unknown,
+  choices: readonly string[],
+  Failure: ErrorClass = InvalidValue,
+): void {
+  if (choices.includes(value as string)) return;
+  throw new Failure(`${subject} must be one of: ${choices.map(quoted).join(', ')}.`);
+}
+
+/** Accepts a whole number, also as the digits that a query string holds. */
+export function wholeNumber(subject: string, value: unknown, minimum = 0): number {
+  const number = typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
+  if (typeof number === 'number' && Number.isSafeInteger(number) && number >= minimum) return number;
+  throw new InvalidValue(`${subject} must be a whole number of ${minimum} or more.`);
+}
