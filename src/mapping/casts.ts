@@ -1,0 +1,155 @@
+import { parseTime } from '../support/time.js';
+import { isPlainObject, kindOf } from '../support/values.js';
+
+/** Input that cannot become a column's value. The reason completes "Age …", and never repeats the input. */
+export class Uncastable {
+  constructor(
+    readonly reason: string,
+    readonly code = 'invalid',
+  ) {}
+}
+
+const INTEGER = /^[+-]?\d+(\.0*)?$/;
+const NUMBER = /^([+-]?)(?:(\d+)\.?(\d*)|\.(\d+))(?:e([+-]?\d{1,3}))?$/i;
+const UUID = /^[\da-f]{8}(-?)[\da-f]{4}\1[\da-f]{4}\1[\da-f]{4}\1[\da-f]{12}$/;
+const TRUE_WORDS = new Set(['1', 't', 'true', 'on', 'y', 'yes']);
+const FALSE_WORDS = new Set(['0', 'f', 'false', 'off', 'n', 'no']);
+const DEEPEST_JSON = 100;
+
+function notANumber(input: unknown): Uncastable {
+  if (typeof input !== 'string')
+    return new Uncastable(`is not a number${typeof input === 'number' ? '' : `, but ${kindOf(input)}`}`, 'notANumber');
+  return new Uncastable(
+    input.includes(',') ? 'is not a number: a comma is ambiguous, so write it like 1234.5' : 'is not a number',
+    'notANumber',
+  );
+}
+
+export function castText(input: unknown): string | Uncastable {
+  if (typeof input === 'bigint' || Number.isFinite(input)) return String(input);
+  if (typeof input !== 'string') return new Uncastable(`must be text, not ${kindOf(input)}`);
+  return input.isWellFormed() ? input : new Uncastable('is not valid Unicode: it holds half of a surrogate pair');
+}
+
+function castWhole(input: unknown): bigint | Uncastable {
+  if (typeof input === 'bigint') return input;
+  if (Number.isSafeInteger(input)) return BigInt(input as number);
+  if (Number.isInteger(input))
+    return new Uncastable(
+      'is past 2^53, where a number is not exact: use a bigint column, and pass a bigint or a string',
+    );
+  const text = typeof input === 'string' ? input.trim() : '';
+  if (text.length < 100 && INTEGER.test(text)) return BigInt(text.split('.')[0]!);
+  return Number.isFinite(input) || NUMBER.test(text)
+    ? new Uncastable('must be an integer', 'notAnInteger')
+    : notANumber(input);
+}
+
+export function castInteger(input: unknown): number | Uncastable {
+  // Adding zero turns -0 into 0.
+  if (Number.isSafeInteger(input)) return (input as number) + 0;
+  const whole = castWhole(input);
+  if (whole instanceof Uncastable) return whole;
+  return Number.isSafeInteger(Number(whole))
+    ? Number(whole)
+    : new Uncastable("is past 2^53, where a number is not exact: declare the column 'bigint'");
+}
+
+export function castBigint(input: unknown): bigint | Uncastable {
+  const whole = castWhole(input);
+  if (whole instanceof Uncastable) return whole;
+  return whole >= -(2n ** 63n) && whole < 2n ** 64n ? whole : new Uncastable('is too large for 64 bits');
+}
+
+export function castFloat(input: unknown): number | Uncastable {
+  const readable = typeof input === 'bigint' || (typeof input === 'string' && NUMBER.test(input.trim()));
+  const number = readable ? Number(input) : input;
+  return Number.isFinite(number) ? (number as number) : notANumber(input);
+}
+
+/** Plain notation, with no exponent and no leading zeros. Trailing zeros stay. */
+export function castDecimal(input: unknown): string | Uncastable {
+  const match = ['string', 'number', 'bigint'].includes(typeof input) ? NUMBER.exec(String(input).trim()) : null;
+  if (!match) return notANumber(input);
+  const [, sign, whole = '', fraction = match[4] ?? '', , exponent = '0'] = match;
+  const point = whole.length + Number(exponent);
+  const digits = '0'.repeat(Math.max(0, -point)) + (whole + fraction).padEnd(point, '0');
+  const before = digits.slice(0, Math.max(0, point)).replace(/^0+/, '') || '0';
+  const after = digits.slice(Math.max(0, point));
+  return `${sign === '-' && /[1-9]/.test(digits) ? '-' : ''}${before}${after && `.${after}`}`;
+}
+
+export function castBoolean(input: unknown): boolean | Uncastable {
+  if (typeof input === 'boolean') return input;
+  const word = typeof input === 'string' || typeof input === 'number' ? String(input).trim().toLowerCase() : '';
+  if (TRUE_WORDS.has(word) || FALSE_WORDS.has(word)) return TRUE_WORDS.has(word);
+  return new Uncastable('is not true or false');
+}
+
+function castInstant(input: unknown, what: string, form: string): Date | Uncastable {
+  let date: Date;
+  if (input instanceof Date) {
+    date = input;
+  } else {
+    const time = typeof input === 'string' ? parseTime(input.trim()) : 'malformed';
+    if (time === 'malformed') return new Uncastable(`is not a ${what} in the form ${form}; other forms are ambiguous`);
+    if (time === 'impossible') return new Uncastable(`is a ${what} that does not exist`);
+    if (time.truncated) return new Uncastable('has digits below a millisecond, which would be lost');
+    date = time.date;
+  }
+  const year = date.getUTCFullYear();
+  return year >= 1 && year <= 9999 ? date : new Uncastable(`is not a valid ${what} between the years 1 and 9999`);
+}
+
+export function castDatetime(input: unknown): Date | Uncastable {
+  return castInstant(input, 'date and time', 'YYYY-MM-DDTHH:MM:SS');
+}
+
+export function castDate(input: unknown): string | Uncastable {
+  const instant = castInstant(input, 'date', 'YYYY-MM-DD');
+  if (instant instanceof Uncastable) return instant;
+  const iso = instant.toISOString();
+  // Which day another instant falls on depends on the zone.
+  return iso.endsWith('T00:00:00.000Z')
+    ? iso.slice(0, 10)
+    : new Uncastable('has a time of day, which would be lost: write it as YYYY-MM-DD');
+}
+
+export function castUuid(input: unknown): string | Uncastable {
+  const bytes = input instanceof Uint8Array && input.length === 16 ? Buffer.from(input).toString('hex') : '';
+  const text =
+    typeof input === 'string'
+      ? input
+          .trim()
+          .toLowerCase()
+          .replace(/^\{(.*)\}$/, '$1')
+      : bytes;
+  if (!UUID.test(text)) return new Uncastable('is not a UUID');
+  return text.length === 36 ? text : text.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
+
+export function castBinary(input: unknown): Buffer | Uncastable {
+  if (Buffer.isBuffer(input)) return input;
+  return input instanceof Uint8Array ? Buffer.from(input) : new Uncastable(`must be a Buffer, not ${kindOf(input)}`);
+}
+
+function jsonProblem(value: unknown, depth: number): string | undefined {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
+    return undefined;
+  if (depth >= DEEPEST_JSON) return `is nested more than ${DEEPEST_JSON} levels deep, or contains itself`;
+  if (!Array.isArray(value) && !isPlainObject(value)) {
+    if (typeof (value as { toJSON?: unknown } | undefined)?.toJSON === 'function') return undefined;
+    return `holds ${typeof value === 'number' ? 'a number that is not finite' : kindOf(value)}, which JSON cannot store`;
+  }
+  // An undefined property is an absent one, as JSON.stringify has it.
+  for (const item of Array.isArray(value) ? value : Object.values(value).filter((member) => member !== undefined)) {
+    const problem = jsonProblem(item, depth + 1);
+    if (problem) return problem;
+  }
+  return undefined;
+}
+
+export function castJson(input: unknown): unknown {
+  const problem = jsonProblem(input, 0);
+  return problem ? new Uncastable(problem) : input;
+}

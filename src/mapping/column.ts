@@ -1,0 +1,113 @@
+import { DefinitionError, InvalidValue } from '../errors.js';
+import { checkOptions, suggest } from '../support/options.js';
+import { quoted } from '../support/values.js';
+import { Uncastable } from './casts.js';
+import type { ColumnDeclaration } from './declarations.js';
+import { snakeCase } from './naming.js';
+import { BINARY_UUID, BUILT_IN, castInput, customType, decimalType } from './value-types.js';
+import type { ColumnType, TypeName, ValueType } from './value-types.js';
+
+export interface Column {
+  readonly property: string;
+  readonly name: string;
+  /** `User.name`, for errors. */
+  readonly label: string;
+  readonly type: ValueType;
+  /** Its place among its model's columns, which subclasses keep. */
+  readonly index: number;
+  readonly hidden: boolean;
+  readonly makeDefault: (() => unknown) | undefined;
+}
+
+const DESIGN_TYPES = new Map<unknown, TypeName>([
+  [String, 'string'],
+  [Number, 'integer'],
+  [BigInt, 'bigint'],
+  [Boolean, 'boolean'],
+  [Date, 'datetime'],
+  [Buffer, 'binary'],
+]);
+
+/** knex splits a name on dots and ` as `, and reads `?` as a placeholder. Tables may have one dot, after their schema. */
+export function checkIdentifier(subject: string, name: unknown, dots = 0): string {
+  if (
+    typeof name === 'string' &&
+    name !== '' &&
+    name !== '*' &&
+    !/\?|\0| as |\[\d+\]/i.test(name) &&
+    name.split('.').length <= dots + 1
+  )
+    return name;
+  throw new DefinitionError(
+    `${subject} cannot be named ${quoted(name)}: knex would misread it. Use a name without '?', '.', '[0]' or ' as ', or map a view.`,
+  );
+}
+
+function builtInType(label: string, name: unknown, { binary, scale }: ColumnDeclaration['options']): ValueType {
+  if (typeof name !== 'string' || !Object.hasOwn(BUILT_IN, name)) {
+    throw new DefinitionError(
+      `${label} has the unknown column type ${quoted(name)}. ${suggest(name, Object.keys(BUILT_IN))}`,
+    );
+  }
+  if (binary !== undefined && name !== 'uuid')
+    throw new DefinitionError(`${label}: the binary option is for 'uuid' columns. Remove it.`);
+  if (scale === undefined) return binary ? BINARY_UUID : BUILT_IN[name as TypeName];
+  if (name === 'decimal' && Number.isInteger(scale) && (scale as number) >= 0) return decimalType(scale as number);
+  throw new DefinitionError(`${label}: the scale option is a number of decimal places, for 'decimal' columns.`);
+}
+
+function typeOf(label: string, { type, designType, options }: ColumnDeclaration): ValueType {
+  if (type === undefined) {
+    const inferred = DESIGN_TYPES.get(designType);
+    if (inferred) return builtInType(label, inferred, options);
+    const cause = designType ? 'its TypeScript type does not say which' : 'the compiler emitted no type metadata';
+    throw new DefinitionError(`${label} needs a column type, and ${cause}. Name the type, as in @column('string').`);
+  }
+  if (typeof type !== 'object' || type === null) return builtInType(label, type, options);
+  const custom = type as ColumnType<unknown>;
+  if (typeof custom.load !== 'function' || typeof custom.dump !== 'function') {
+    throw new DefinitionError(`${label}: a column type of your own needs storedAs, load and dump.`);
+  }
+  return customType(custom, builtInType(label, custom.storedAs, options));
+}
+
+function defaultMaker(label: string, type: ValueType, given: unknown): Column['makeDefault'] {
+  if (given === undefined) return undefined;
+  if (typeof given === 'function') return given as () => unknown;
+  const value = castInput(type, given);
+  if (value instanceof Uncastable) throw new DefinitionError(`The default of ${label} ${value.reason}.`);
+  const { snapshot } = type;
+  // Each record gets its own copy of a value that can change in place.
+  return snapshot && value !== null ? () => type.decode(snapshot(value)) : () => value;
+}
+
+export function defineColumn(modelName: string, declaration: ColumnDeclaration, index: number): Column {
+  const { property, options } = declaration;
+  const label = `${modelName}.${property}`;
+  checkOptions(`@column on ${label}`, options, ['name', 'default', 'hidden', 'binary', 'scale'], DefinitionError);
+  const type = typeOf(label, declaration);
+  const name = checkIdentifier(`The column of ${label}`, options.name ?? snakeCase(property));
+  return {
+    property,
+    name,
+    label,
+    type,
+    index,
+    hidden: options.hidden === true,
+    makeDefault: defaultMaker(label, type, options.default),
+  };
+}
+
+/** Casts a value where there is no record to hold a validation error. */
+export function castOrThrow(column: Column, input: unknown): unknown {
+  const value = castInput(column.type, input);
+  if (value instanceof Uncastable) throw new InvalidValue(`The value for ${column.label} ${value.reason}.`);
+  return value;
+}
+
+export function decode(column: Column, stored: unknown): unknown {
+  if (stored === null) return null;
+  const value = column.type.decode(stored);
+  if (value instanceof Uncastable) throw new InvalidValue(`The stored value of ${column.label} ${value.reason}.`);
+  return value;
+}

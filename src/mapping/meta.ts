@@ -1,0 +1,141 @@
+import { DefinitionError, SubclassNotFound, UnknownAttribute } from '../errors.js';
+import type { Query } from '../sql/query.js';
+import { suggest } from '../support/options.js';
+import { quoted } from '../support/values.js';
+import type { Association } from './association.js';
+import type { Callback, Observer } from './callbacks.js';
+import type { Column } from './column.js';
+import type { AssociationDeclaration, Event, ModelConstructor } from './declarations.js';
+import type { Validation } from './validations.js';
+
+export interface MetaParts {
+  /** Absent for a join table, which has no model. */
+  modelClass: ModelConstructor | undefined;
+  name: string;
+  table: string;
+  columns: readonly Column[];
+  primaryKey: readonly Column[];
+  /** The model whose table this one shares. */
+  parent?: Meta | undefined;
+  missingTableAdvice: string;
+}
+
+/** What mapping cannot work out alone, because it needs other models or the API's classes. */
+export interface Resolver {
+  subclasses(meta: Meta): readonly Meta[];
+  associations(meta: Meta): ReadonlyMap<string, Association>;
+}
+
+/** Everything known about one model. */
+export class Meta {
+  readonly modelClass: ModelConstructor | undefined;
+  readonly name: string;
+  readonly table: string;
+  readonly missingTableAdvice: string;
+  readonly columns: readonly Column[];
+  /** Empty for a table that has none. */
+  readonly primaryKey: readonly Column[];
+  readonly parent: Meta | undefined;
+  /** The top of its single-table hierarchy. */
+  readonly base: Meta;
+
+  readonly typeColumn: Column | undefined;
+  readonly lockColumn: Column | undefined;
+  readonly createdAt: Column | undefined;
+  readonly updatedAt: Column | undefined;
+
+  readonly declaredAssociations = new Map<string, AssociationDeclaration>();
+  readonly validations: Validation[] = [];
+  readonly callbacks = new Map<Event, Callback[]>();
+  /** Live lists: this class's observers and each ancestor's. */
+  readonly observers: (readonly Observer[])[] = [];
+  defaultScope: (() => Query) | undefined;
+  strictLoading = false;
+
+  readonly #byProperty: ReadonlyMap<string, Column>;
+  readonly #resolver: Resolver | undefined;
+  #associations: ReadonlyMap<string, Association> | undefined;
+
+  constructor(parts: MetaParts, resolver?: Resolver) {
+    this.modelClass = parts.modelClass;
+    this.name = parts.name;
+    this.table = parts.table;
+    this.missingTableAdvice = parts.missingTableAdvice;
+    this.columns = parts.columns;
+    this.primaryKey = parts.primaryKey;
+    this.parent = parts.parent;
+    this.base = parts.parent?.base ?? this;
+    this.#resolver = resolver;
+    this.#byProperty = new Map(parts.columns.map((column) => [column.property, column]));
+    this.typeColumn = this.#special('type', 'string', 'text');
+    this.lockColumn = this.#special('lockVersion', 'integer');
+    this.createdAt = this.#special('createdAt', 'datetime');
+    this.updatedAt = this.#special('updatedAt', 'datetime');
+    if ((parts.modelClass as { inheritance?: unknown } | undefined)?.inheritance === false) this.typeColumn = undefined;
+  }
+
+  #special(property: string, ...types: string[]): Column | undefined {
+    const column = this.#byProperty.get(property);
+    return column && types.includes(column.type.name) ? column : undefined;
+  }
+
+  findColumn(property: string): Column | undefined {
+    return this.#byProperty.get(property);
+  }
+
+  column(property: unknown): Column {
+    const column = typeof property === 'string' ? this.#byProperty.get(property) : undefined;
+    if (column) return column;
+    throw new UnknownAttribute(
+      `${this.name} has no column ${quoted(property)}. ${suggest(property, this.#byProperty.keys())}`,
+    );
+  }
+
+  /** The primary key, for work that cannot do without one. */
+  get key(): readonly Column[] {
+    if (this.primaryKey.length > 0) return this.primaryKey;
+    throw new DefinitionError(
+      `${this.name} has no primary key. Declare an id column, or name the key with \`static primaryKey\`.`,
+    );
+  }
+
+  /** Resolved together on first use, when every model file has loaded, so that any mistake shows at once. */
+  get associations(): ReadonlyMap<string, Association> {
+    return (this.#associations ??= this.#resolver?.associations(this) ?? new Map());
+  }
+
+  /** Makes a mistake in any association show now, also for work that uses none. */
+  check(): void {
+    this.#associations ??= this.associations;
+  }
+
+  association(name: unknown): Association {
+    const association = typeof name === 'string' ? this.associations.get(name) : undefined;
+    if (association) return association;
+    throw new UnknownAttribute(
+      `${this.name} has no association ${quoted(name)}. ${suggest(name, this.associations.keys())}`,
+    );
+  }
+
+  /** This model, and the known subclasses that share its table. */
+  get family(): readonly Meta[] {
+    const subclasses = this.#resolver?.subclasses(this) ?? [];
+    return [this, ...subclasses.flatMap((subclass) => subclass.family)];
+  }
+
+  includes(other: Meta): boolean {
+    return other === this || (other.parent !== undefined && this.includes(other.parent));
+  }
+
+  /** The member of the family that a type column's value names. */
+  subclass(typeName: unknown): Meta {
+    if (typeName === null || typeName === '' || typeName === this.name) return this;
+    const found = this.family.find(({ name }) => name === typeName);
+    if (found) return found;
+    const fix =
+      'Decorate the subclass with @model() and import it; or, if the column is not for inheritance, set `static inheritance = false`.';
+    throw new SubclassNotFound(
+      `${this.name}.type names ${quoted(typeName)}, which is not a known subclass of ${this.name}. ${fix}`,
+    );
+  }
+}

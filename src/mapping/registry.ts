@@ -1,0 +1,201 @@
+import { DefinitionError } from '../errors.js';
+import { cached, toList } from '../support/lists.js';
+import { suggest } from '../support/options.js';
+import { quoted } from '../support/values.js';
+import type { Dictionary } from '../support/values.js';
+import type { Association } from './association.js';
+import { addCallback } from './callbacks.js';
+import type { Observer } from './callbacks.js';
+import { checkIdentifier, defineColumn } from './column.js';
+import type { Column } from './column.js';
+import { ownDeclarations } from './declarations.js';
+import type { AssociationDeclaration, ColumnDeclaration, ModelConstructor } from './declarations.js';
+import { checkInverse } from './inverses.js';
+import { Meta } from './meta.js';
+import type { Resolver } from './meta.js';
+import { tableName } from './naming.js';
+import { resolveAssociation } from './resolve.js';
+import { addValidations } from './validations.js';
+
+/** The key under which `Model` itself offers a `Root`. */
+export const ROOT = Symbol('kinrecord.root');
+
+/** How the API finishes a model that mapping has described. */
+export interface Root {
+  described(meta: Meta): void;
+  resolved(meta: Meta, associations: ReadonlyMap<string, Association>): void;
+}
+
+const metas = new WeakMap<object, Meta>();
+const subclasses = new WeakMap<object, Set<ModelConstructor>>();
+const observers = new WeakMap<object, Observer[]>();
+
+const parentOf = (modelClass: ModelConstructor): ModelConstructor =>
+  Object.getPrototypeOf(modelClass) as ModelConstructor;
+const setting = (modelClass: ModelConstructor, name: string): unknown => (modelClass as unknown as Dictionary)[name];
+const ownSetting = (modelClass: ModelConstructor, name: string): unknown =>
+  Object.hasOwn(modelClass, name) ? setting(modelClass, name) : undefined;
+const rootOf = (modelClass: ModelConstructor): Root => (modelClass as unknown as { [ROOT]: Root })[ROOT];
+
+/** From `Model` down to the class. */
+export function lineageOf(modelClass: ModelConstructor): ModelConstructor[] {
+  return Object.hasOwn(modelClass, ROOT) ? [modelClass] : [...lineageOf(parentOf(modelClass)), modelClass];
+}
+
+export function isModelClass(value: unknown): value is ModelConstructor {
+  return typeof value === 'function' && ROOT in value;
+}
+
+export function isAbstract(modelClass: ModelConstructor): boolean {
+  return Object.hasOwn(modelClass, ROOT) || ownSetting(modelClass, 'abstract') === true;
+}
+
+export function nameOf(modelClass: ModelConstructor): string {
+  return (ownSetting(modelClass, 'modelName') as string | undefined) ?? modelClass.name;
+}
+
+export function observersOf(modelClass: ModelConstructor): Observer[] {
+  return cached(observers, modelClass, () => []);
+}
+
+export function registerSubclass(modelClass: ModelConstructor): void {
+  for (const member of lineageOf(modelClass).slice(1))
+    cached(subclasses, parentOf(member), () => new Set()).add(member);
+}
+
+/** The nearest concrete ancestor, if the class shares its table. */
+function tableParent(modelClass: ModelConstructor): Meta | undefined {
+  const ancestor = lineageOf(modelClass)
+    .slice(0, -1)
+    .findLast((member) => !isAbstract(member));
+  const parent = ancestor && metaOf(ancestor);
+  return parent && (ownSetting(modelClass, 'table') ?? parent.table) === parent.table ? parent : undefined;
+}
+
+function checkProperty(
+  modelClass: ModelConstructor,
+  { kind, property }: ColumnDeclaration | AssociationDeclaration,
+): void {
+  const [root] = lineageOf(modelClass) as [ModelConstructor];
+  // An association declared with `accessor` is on the class's own prototype, so only Model's members count against it.
+  const { prototype } = kind === 'column' ? modelClass : root;
+  if (property !== 'then' && !(property in prototype)) return;
+  const holder = property in root.prototype || property === 'then' ? 'Model' : nameOf(modelClass);
+  const fix =
+    kind === 'column'
+      ? `Give the property another name, and map it with @column(type, { name: ${quoted(property)} }).`
+      : 'Give it another name.';
+  throw new DefinitionError(
+    `The ${kind} ${nameOf(modelClass)}.${property} would hide ${holder}'s own ${quoted(property)}. ${fix}`,
+  );
+}
+
+function columnsOf(modelClass: ModelConstructor, parent: Meta | undefined): Column[] {
+  const name = nameOf(modelClass);
+  const columns = [...(parent?.columns ?? [])];
+  const lineage = lineageOf(modelClass);
+  for (const member of lineage.slice(parent ? lineage.indexOf(parent.modelClass!) + 1 : 0)) {
+    const own = new Set<string>();
+    for (const declaration of ownDeclarations(member).filter((declared) => declared.kind === 'column')) {
+      const { property } = declaration;
+      if (own.has(property)) throw new DefinitionError(`${name}.${property} has two @column decorators. Remove one.`);
+      own.add(property);
+      checkProperty(modelClass, declaration);
+      const inherited = columns.findIndex((column) => column.property === property);
+      const index = inherited < 0 ? columns.length : inherited;
+      columns[index] = defineColumn(name, declaration, index);
+    }
+  }
+  const twice = columns.find((column) => columns.some((other) => other !== column && other.name === column.name));
+  if (twice) throw new DefinitionError(`${name} maps the column ${quoted(twice.name)} to two properties. Remove one.`);
+  if (columns.length === 0)
+    throw new DefinitionError(`${name} has no columns. Declare them with @column, and compile with decorators on.`);
+  return columns;
+}
+
+function primaryKeyOf(modelClass: ModelConstructor, columns: readonly Column[]): Column[] {
+  const declared = setting(modelClass, 'primaryKey');
+  if (declared === undefined) return columns.filter(({ property }) => property === 'id');
+  return toList(declared).map((property) => {
+    const column = columns.find((candidate) => candidate.property === property);
+    if (column) return column;
+    const hint = suggest(
+      property,
+      columns.map((known) => known.property),
+    );
+    throw new DefinitionError(
+      `${nameOf(modelClass)}.primaryKey names ${quoted(property)}, which is not a column's property. ${hint}`,
+    );
+  });
+}
+
+function addDeclarations(meta: Meta, modelClass: ModelConstructor): void {
+  const lineage = lineageOf(modelClass);
+  const declarations = lineage.flatMap(ownDeclarations);
+  for (const declaration of declarations) {
+    const label = `${meta.name}.${declaration.property}`;
+    if (declaration.kind === 'misplaced') throw new DefinitionError(`${label}: ${declaration.problem}`);
+    if (declaration.kind !== 'association') continue;
+    if (meta.declaredAssociations.has(declaration.property) || meta.findColumn(declaration.property)) {
+      throw new DefinitionError(`${label} is declared twice. Give the association another name.`);
+    }
+    checkProperty(modelClass, declaration);
+    meta.declaredAssociations.set(declaration.property, declaration);
+  }
+  for (const declaration of declarations) {
+    if (declaration.kind === 'validation') addValidations(meta, declaration);
+    if (declaration.kind === 'callback') addCallback(meta, declaration);
+  }
+  meta.observers.push(...lineage.map(observersOf));
+}
+
+const lookup = (value: unknown): Meta | undefined => (isModelClass(value) ? metaOf(value) : undefined);
+const resolve = (model: Meta, name: string): Association => resolveAssociation(model, name, lookup);
+
+function concreteSubclasses(modelClass: ModelConstructor): ModelConstructor[] {
+  return [...(subclasses.get(modelClass) ?? [])].flatMap((subclass) =>
+    isAbstract(subclass) ? concreteSubclasses(subclass) : [subclass],
+  );
+}
+
+const resolver: Resolver = {
+  subclasses: (meta) =>
+    meta.typeColumn
+      ? concreteSubclasses(meta.modelClass!)
+          .map(metaOf)
+          .filter(({ parent }) => parent === meta)
+      : [],
+
+  associations(meta) {
+    const associations = new Map([...meta.declaredAssociations.keys()].map((name) => [name, resolve(meta, name)]));
+    for (const association of associations.values()) checkInverse(association, resolve);
+    rootOf(meta.modelClass!).resolved(meta, associations);
+    return associations;
+  },
+};
+
+function describe(modelClass: ModelConstructor): Meta {
+  const name = nameOf(modelClass);
+  if (isAbstract(modelClass))
+    throw new DefinitionError(`${name} is abstract and has no table. Use one of its subclasses.`);
+  if (name === '') throw new DefinitionError('A model class has no name. Give it a `static modelName`.');
+  const parent = tableParent(modelClass);
+  const conventional = `${(setting(modelClass, 'tablePrefix') as string | undefined) ?? ''}${tableName(name)}`;
+  const table =
+    parent?.table ?? checkIdentifier(`The table of ${name}`, setting(modelClass, 'table') ?? conventional, 1);
+  const columns = columnsOf(modelClass, parent);
+  const missingTableAdvice = `${name} needs the table '${table}', which does not exist. Create it, or name the right one with \`static table\`.`;
+  const meta = new Meta(
+    { modelClass, name, table, columns, primaryKey: primaryKeyOf(modelClass, columns), parent, missingTableAdvice },
+    resolver,
+  );
+  addDeclarations(meta, modelClass);
+  rootOf(modelClass).described(meta);
+  if (parent) registerSubclass(modelClass);
+  return meta;
+}
+
+/** Describes a model on first use. This touches no other model, so it is safe while model files are still loading. */
+export function metaOf(modelClass: object): Meta {
+  return metas.get(modelClass) ?? cached(metas, modelClass, () => describe(modelClass as ModelConstructor));
+}

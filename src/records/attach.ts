@@ -1,0 +1,97 @@
+import { NotLoaded } from '../errors.js';
+import type { Association } from '../mapping/association.js';
+import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
+import { readKey } from '../mapping/keys.js';
+import { absorb, hasValue, isChanged } from './changes.js';
+import { NO_RECORDS, findSlot, hold, slotOf } from './slot.js';
+import type { Slot } from './slot.js';
+import { identityOf, isPersisted, metaOfRecord, pointsAt, rareOf, stateOf } from './state.js';
+import type { Rec } from './state.js';
+
+/** One owner's members, as the database has them. */
+export interface Members {
+  readonly records: Rec[];
+  readonly joins?: Map<Rec, Rec> | undefined;
+}
+
+export const NO_MEMBERS: Members = { records: NO_RECORDS };
+
+/** Swaps fresh copies for the objects that are in memory already, and brings those up to date. */
+export function reuse(known: readonly Rec[], { records, joins }: Members): Members {
+  if (known.length === 0 || records.length === 0) return { records, joins };
+  const byIdentity = new Map(known.filter(isPersisted).map((record) => [identityOf(record), record]));
+  const reused = records.map((fresh) => {
+    const record = byIdentity.get(identityOf(fresh));
+    if (!record || record === fresh) return fresh;
+    absorb(record, fresh);
+    const extras = stateOf(fresh).rare?.extras;
+    if (extras) rareOf(record).extras = extras;
+    if (joins?.has(fresh)) joins.set(record, joins.get(fresh)!);
+    return record;
+  });
+  return { records: reused, joins };
+}
+
+/** Leads records back to the very object that they were reached from, unless they have been moved since. */
+export function setInverses(owner: Rec, association: Association, records: readonly Rec[]): void {
+  if (records.length === 0) return;
+  if (association.kind === 'belongsTo') {
+    const inverse = childSideOf(association, metaOfRecord(records[0]!));
+    if (inverse && isPersisted(owner) && !findSlot(records[0]!, inverse)?.records.length)
+      hold(records[0]!, inverse, [owner]);
+  } else if (association.kind === 'has') {
+    const { from, to } = association.hop;
+    const shared = [owner];
+    parentSidesOf(association).forEach((inverse, index) => {
+      for (const record of inverse ? records : NO_RECORDS) {
+        if (inverse!.staleWith.some((column) => !hasValue(record, column) || isChanged(record, column))) continue;
+        if (to.length === 1 || pointsAt(record, to[index]!, owner, from)) hold(record, inverse!, shared);
+      }
+    });
+  }
+}
+
+/** Puts loaded members into the owner's slot, keeping what is staged there. */
+export function attach(
+  owner: Rec,
+  association: Association,
+  members: Members,
+  load: 'full' | 'partial' = 'full',
+): Slot {
+  const slot = slotOf(owner, association);
+  const { staged } = slot;
+  if (staged && (staged.replace || (!association.many && staged.added.length > 0))) return slot;
+
+  const { records, joins } = reuse(slot.records, members);
+  setInverses(owner, association, records);
+  const pending =
+    staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record)) ?? [];
+  slot.records = pending.length === 0 ? records : [...records, ...pending.map(({ record }) => record)];
+  slot.load = load;
+  slot.count = load === 'full' ? undefined : slot.count;
+  slot.joins = joins;
+  return slot;
+}
+
+/** Whether the members are known without a query: they were loaded, or the owner has no key that a row could hold. */
+export function isLoaded(owner: Rec, association: Association, wholly = false): boolean {
+  const slot = findSlot(owner, association);
+  if (slot?.staged?.ids || slot?.staged?.nested) return false;
+  if (slot && slot.load !== 'none') return slot.load === 'full' || !wholly;
+  return readKey(owner, association.ownerKey) === null;
+}
+
+export function loadedRecords(owner: Rec, association: Association): readonly Rec[] {
+  if (isLoaded(owner, association)) return findSlot(owner, association)?.records ?? NO_RECORDS;
+  const { label, name } = association;
+  throw new NotLoaded(`${label} is not loaded. Add .preload('${name}') to the query, or await it.`);
+}
+
+/** Makes the next read ask the database, after rows were changed behind the slot's back. What is staged stays. */
+export function unload(owner: Rec, association: Association): void {
+  const slot = findSlot(owner, association);
+  if (!slot || slot.staged?.replace) return;
+  slot.records = slot.staged?.added.map(({ record }) => record) ?? NO_RECORDS;
+  slot.load = 'none';
+  slot.count = slot.joins = undefined;
+}

@@ -1,0 +1,94 @@
+import type { Column } from '../mapping/column.js';
+import { fieldsOf, stateOf } from './state.js';
+import type { Rec, Stored } from './state.js';
+
+/** Each changed property, with its value before and after. */
+export type ChangeSet = Record<string, [before: unknown, after: unknown]>;
+
+/** False for a column that was not selected and has not been assigned since. */
+export function hasValue(record: Rec, column: Column): boolean {
+  return (
+    stateOf(record).stored[column.index] !== undefined ||
+    Object.prototype.propertyIsEnumerable.call(record, column.property)
+  );
+}
+
+export function snapshotOf({ type }: Column, value: unknown): unknown {
+  return value !== null && type.snapshot ? type.snapshot(value) : value;
+}
+
+function fromSnapshot({ type }: Column, stored: unknown): unknown {
+  if (stored === null || stored === undefined) return null;
+  return type.snapshot ? type.decode(stored) : stored;
+}
+
+function differs(column: Column, value: unknown, before: unknown): boolean {
+  if (value === before) return false;
+  return value === null || value === undefined || before === null || !column.type.equal(value, before);
+}
+
+export function isChanged(record: Rec, column: Column): boolean {
+  const { stored, status } = stateOf(record);
+  const before = stored[column.index];
+  if (before === undefined && status !== 'new') return hasValue(record, column);
+  return differs(column, fieldsOf(record)[column.property], fromSnapshot(column, before));
+}
+
+export function changedColumns(record: Rec): Column[] {
+  return stateOf(record).meta.columns.filter((column) => isChanged(record, column));
+}
+
+export function hasChanges(record: Rec): boolean {
+  return stateOf(record).meta.columns.some((column) => isChanged(record, column));
+}
+
+export function changesOf(record: Rec): ChangeSet {
+  const { stored } = stateOf(record);
+  const fields = fieldsOf(record);
+  return Object.fromEntries(
+    changedColumns(record).map((column) => [
+      column.property,
+      [fromSnapshot(column, stored[column.index]), fields[column.property]],
+    ]),
+  );
+}
+
+export function savedChangesOf(record: Rec): ChangeSet {
+  const { meta, rare } = stateOf(record);
+  const changes: ChangeSet = {};
+  for (const column of rare?.lastSave ? meta.columns : []) {
+    const before = fromSnapshot(column, rare!.lastSave!.before[column.index]);
+    const after = fromSnapshot(column, rare!.lastSave!.after[column.index]);
+    if (differs(column, after, before)) changes[column.property] = [before, after];
+  }
+  return changes;
+}
+
+/** What `stored` will be once these columns are written. */
+export function storedAfter(record: Rec, written: readonly Column[]): Stored {
+  const { stored, meta } = stateOf(record);
+  const after = stored.slice(0, meta.columns.length);
+  for (const column of written) after[column.index] = snapshotOf(column, fieldsOf(record)[column.property]);
+  return after;
+}
+
+/** Brings a record up to date with a fresh copy of its row, but keeps what was assigned to it. */
+export function absorb(record: Rec, fresh: Rec): void {
+  const state = stateOf(record);
+  const { stored: freshStored, meta } = stateOf(fresh);
+  if (meta !== state.meta) return;
+  const stored = state.stored.slice();
+  // Edits made against an older version must still be found stale.
+  const kept = meta.lockColumn && hasChanges(record) ? meta.lockColumn : undefined;
+  for (const column of meta.columns) {
+    if (freshStored[column.index] === undefined || column === kept) continue;
+    const { property } = column;
+    const value = fieldsOf(fresh)[property];
+    // An equal value stays the same object, which the application may be about to change in place.
+    const untouched =
+      !hasValue(record, column) || (!isChanged(record, column) && differs(column, value, fieldsOf(record)[property]));
+    if (untouched) fieldsOf(record)[property] = value;
+    stored[column.index] = freshStored[column.index];
+  }
+  state.stored = stored;
+}

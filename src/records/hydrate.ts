@@ -1,0 +1,103 @@
+import type { Row } from '../database/dialects/dialect.js';
+import { NotLoaded } from '../errors.js';
+import { accessorsOf } from '../mapping/accessors.js';
+import { decode } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import type { Meta } from '../mapping/meta.js';
+import { cached } from '../support/lists.js';
+import { State, construct, fieldsOf } from './state.js';
+import type { Origin, Rec, Stored } from './state.js';
+
+/** Makes a record of a row. It keeps the row, so give it a `copyRow` if the row is needed twice. */
+export type Hydrator = (row: Row, origin: Origin) => Rec;
+
+const shadowedByFields = new WeakMap<Meta, readonly string[]>();
+const plainHydrators = new WeakMap<Meta, Hydrator>();
+
+/** A plain class field (`tasks!: HasMany<…>`) hides the prototype's accessor until it is deleted. */
+function instantiate(state: State, known?: readonly string[]): Rec {
+  const { meta } = state;
+  const accessors = known ? undefined : accessorsOf(meta);
+  const record = construct(state);
+  const shadowed =
+    known ??
+    cached(shadowedByFields, meta, () =>
+      Object.keys(record)
+        .filter((name) => accessors!.has(name))
+        .reverse(),
+    );
+  for (const name of shadowed) delete fieldsOf(record)[name];
+  return record;
+}
+
+/** A record that is not stored yet, with its columns' defaults. */
+export function blankRecord(meta: Meta): Rec {
+  const record = instantiate(new State(meta, Array.from({ length: meta.columns.length }), undefined));
+  const fields = fieldsOf(record);
+  for (const { property, makeDefault } of meta.columns) {
+    // A field initialiser serves as a default too.
+    fields[property] = (makeDefault ? makeDefault() : fields[property]) ?? null;
+  }
+  if (meta.typeColumn && meta.parent) fields[meta.typeColumn.property] = meta.name;
+  return record;
+}
+
+function unselected({ property, label }: Column): PropertyDescriptor {
+  return {
+    configurable: true,
+    enumerable: false,
+    get(): never {
+      throw new NotLoaded(`${label} was not selected. Add it to select(), or reload the record.`);
+    },
+    set(this: Rec, value: unknown): void {
+      Object.defineProperty(this, property, { value, configurable: true, enumerable: true, writable: true });
+    },
+  };
+}
+
+/** The row becomes the record's `stored`, so that change tracking allocates nothing. */
+function modelHydrator(meta: Meta): Hydrator {
+  const { columns } = meta;
+  let shadowed: readonly string[] | undefined;
+  return (row, origin) => {
+    const record = instantiate(new State(meta, row, origin), shadowed);
+    shadowed ??= shadowedByFields.get(meta);
+    const fields = fieldsOf(record);
+    for (let index = 0; index < columns.length; index++) {
+      const column = columns[index]!;
+      const stored = row[index];
+      if (stored === undefined) {
+        Object.defineProperty(record, column.property, unselected(column));
+      } else {
+        const value = decode(column, stored);
+        const { snapshot } = column.type;
+        fields[column.property] = value;
+        row[index] = snapshot && value !== null ? snapshot(value, stored) : value;
+      }
+    }
+    return record;
+  };
+}
+
+function arrangedHydrator(meta: Meta, names: readonly (string | undefined)[]): Hydrator {
+  const hydrate = cached(plainHydrators, meta, () => modelHydrator(meta));
+  if (meta.columns.every(({ name }, index) => names[index] === name)) return hydrate;
+  const positions = meta.columns.map(({ name }) => names.lastIndexOf(name));
+  return (row, origin) => hydrate(positions.map((position) => row[position]) satisfies Stored, origin);
+}
+
+/** `names` says which of the model's columns each position of a row holds, if any. */
+export function hydratorFor(meta: Meta, names: readonly (string | undefined)[]): Hydrator {
+  const typePosition = meta.typeColumn ? names.lastIndexOf(meta.typeColumn.name) : -1;
+  if (typePosition < 0) return arrangedHydrator(meta, names);
+  const byType = new Map<unknown, Hydrator>();
+  return (row, origin) =>
+    cached(byType, row[typePosition], () => arrangedHydrator(meta.subclass(row[typePosition]), names))(row, origin);
+}
+
+export function copyRow(row: Row): Row {
+  return row.map((value) => {
+    if (value instanceof Date) return new Date(value);
+    return Buffer.isBuffer(value) ? Buffer.from(value) : value;
+  });
+}

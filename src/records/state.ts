@@ -1,0 +1,161 @@
+import type { Engine } from '../database/engine.js';
+import { engineFor } from '../database/context.js';
+import { KinrecordError } from '../errors.js';
+import type { Column } from '../mapping/column.js';
+import { keyId, keyFrom, readKeyId } from '../mapping/keys.js';
+import type { Key } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Dictionary } from '../support/values.js';
+import type { Slot } from './slot.js';
+import type { ValidationErrors } from './validation-errors.js';
+
+/** What the records of one load share. */
+export interface Origin {
+  readonly engine: Engine;
+  /** Overrides the model's and the connection's `strictLoading`. */
+  readonly strict: boolean | undefined;
+  /** The records loaded together. Weak, so that keeping one does not keep the rest. */
+  siblings: WeakRef<readonly Rec[]> | undefined;
+}
+
+/**
+ * Column values as the database last had them, by column index: the value itself, or its snapshot if it can change
+ * in place. `undefined` is a column that was not selected, or on a new record was never assigned.
+ * It is replaced, never edited, once the record is stored.
+ */
+export type Stored = unknown[];
+
+/** State that few records have, kept apart so that the others stay small. */
+export interface Rare {
+  errors?: ValidationErrors;
+  extras?: Dictionary;
+  marked?: boolean;
+  lastSave?: { before: Stored; after: Stored } | undefined;
+}
+
+export class State {
+  status: 'new' | 'persisted' | 'destroyed';
+  /** The head of a linked list, which costs nothing for associations that are never used. */
+  slots: Slot | undefined = undefined;
+  rare: Rare | undefined = undefined;
+
+  constructor(
+    readonly meta: Meta,
+    public stored: Stored,
+    public origin: Origin | undefined,
+  ) {
+    this.status = origin ? 'persisted' : 'new';
+  }
+}
+
+let pending: State | undefined;
+let constructing = 0;
+
+export let stateOf: (record: Rec) => State;
+export let isRecord: (value: unknown) => value is Rec;
+
+/** A record, as the layers below the API see it. Its state is private, so that only columns show. */
+export class Rec {
+  readonly #state: State;
+
+  static {
+    stateOf = (record) => record.#state;
+    isRecord = (value): value is Rec => typeof value === 'object' && value !== null && #state in value;
+  }
+
+  constructor() {
+    if (!pending) {
+      const { name } = new.target;
+      throw new KinrecordError(
+        `Records are not made with new ${name}(). Use ${name}.new(attributes), or await ${name}.create(attributes).`,
+      );
+    }
+    this.#state = pending;
+    pending = undefined;
+  }
+}
+
+/** Runs the class's constructor, so that its own fields exist. Columns are for the caller to fill. */
+export function construct(state: State): Rec {
+  pending = state;
+  constructing++;
+  try {
+    return new ((state.meta.modelClass ?? Rec) as new () => Rec)();
+  } finally {
+    pending = undefined;
+    constructing--;
+  }
+}
+
+export function isConstructing(): boolean {
+  return constructing > 0;
+}
+
+export function fieldsOf(record: Rec): Dictionary {
+  return record as unknown as Dictionary;
+}
+
+export function metaOfRecord(record: Rec): Meta {
+  return stateOf(record).meta;
+}
+
+export function rareOf(record: Rec): Rare {
+  return (stateOf(record).rare ??= {});
+}
+
+export function isNew(record: Rec): boolean {
+  return stateOf(record).status === 'new';
+}
+
+export function isPersisted(record: Rec): boolean {
+  return stateOf(record).status === 'persisted';
+}
+
+export function isMarked(record: Rec): boolean {
+  return stateOf(record).rare?.marked === true;
+}
+
+export function modelEngine(meta: Meta, near?: Engine): Engine {
+  // A join table lives beside the model that it is reached from.
+  return meta.modelClass ? engineFor(meta.modelClass, meta.name, near) : near!;
+}
+
+/** A record keeps using the database that it came from. */
+export function recordEngine(record: Rec, near?: Engine): Engine {
+  const { origin, meta } = stateOf(record);
+  return origin?.engine ?? modelEngine(meta, near);
+}
+
+export function storedValue(record: Rec, column: Column): unknown {
+  const stored = stateOf(record).stored[column.index];
+  // Reading a column that was not selected throws, and says so.
+  if (stored === undefined) return isNew(record) ? null : fieldsOf(record)[column.property];
+  const { snapshot, decode } = column.type;
+  return stored !== null && snapshot ? decode(Buffer.isBuffer(stored) ? Buffer.from(stored) : stored) : stored;
+}
+
+export function storedKey(record: Rec, columns: readonly Column[]): Key {
+  return columns.length === 1
+    ? storedValue(record, columns[0]!)
+    : keyFrom(columns.map((column) => storedValue(record, column)));
+}
+
+/** The same for two records of one table exactly when they are the same row. A new record is only itself. */
+export function identityOf(record: Rec): unknown {
+  const { status, meta, stored } = stateOf(record);
+  const { primaryKey } = meta;
+  if (status === 'new' || primaryKey.length === 0 || primaryKey.some(({ index }) => stored[index] === undefined))
+    return record;
+  return keyId(storedKey(record, primaryKey), primaryKey) ?? record;
+}
+
+/** Whether a child's key holds this parent's. */
+export function pointsAt(
+  child: Rec,
+  foreignKey: readonly Column[],
+  parent: Rec,
+  parentKey: readonly Column[],
+): boolean {
+  const id = readKeyId(parent, parentKey, foreignKey);
+  return id !== null && id === readKeyId(child, foreignKey);
+}
