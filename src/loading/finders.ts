@@ -1,0 +1,144 @@
+import { InvalidQuery, InvalidValue, RecordNotFound } from '../errors.js';
+import { castKey, keyId, keyParts, readKey } from '../mapping/keys.js';
+import type { Key } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import { isText } from '../mapping/value-types.js';
+import { setInverses } from '../records/attach.js';
+import { identityOf, storedKey } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { chunksOf, mostKeys } from '../sql/chunks.js';
+import { columnTerms, isSliced, keyIn, membership, where, withDefaults } from '../sql/query.js';
+import type { Condition, Query } from '../sql/query.js';
+import { sourceOf, withQuery } from '../sql/route.js';
+import { uniqueBy } from '../support/lists.js';
+import { kindOf, quoted } from '../support/values.js';
+import { findPlainly, isPlainFind, loadRecords, loadSource, prepare } from './queries.js';
+
+const MOST_IDS_NAMED = 10;
+
+function showId(id: unknown): string {
+  if (Array.isArray(id))
+    return `(${id
+      .slice(0, MOST_IDS_NAMED)
+      .map((part) => (Array.isArray(part) ? 'a list' : showId(part)))
+      .join(', ')})`;
+  if (Buffer.isBuffer(id)) return id.toString('hex');
+  if (id instanceof Date) return String(id.toJSON());
+  if (typeof id === 'string') return quoted(id);
+  return typeof id === 'number' || typeof id === 'bigint' ? String(id) : `given as ${kindOf(id)}`;
+}
+
+export function notFound(model: Meta, ids: readonly unknown[], context = ''): RecordNotFound {
+  const more = ids.length > MOST_IDS_NAMED ? ` and ${ids.length - MOST_IDS_NAMED} more` : '';
+  const key = model.key.map(({ property }) => property).join(', ');
+  return new RecordNotFound(
+    `There is no ${model.name} with ${model.key.length > 1 ? `(${key})` : key} ${ids.slice(0, MOST_IDS_NAMED).map(showId).join(', ')}${more}${context}.`,
+  );
+}
+
+function toKey(model: Meta, id: unknown): Key {
+  if (id === undefined || (Array.isArray(id) && id.includes(undefined)))
+    throw new InvalidValue(`The id of the ${model.name} to find is undefined.`);
+  return castKey(id, model.key);
+}
+
+/** Picks among a query's rows. A limit, its own or a scope's, must apply before the condition does. */
+export function among(query: Query, condition: Condition): Query {
+  const sliced = isSliced(query.via ? withDefaults(sourceOf(query).query) : withDefaults(query));
+  return sliced ? { ...where(query, membership(query), condition), offset: 0 } : where(query, condition);
+}
+
+export async function findRecord(query: Query, id: unknown): Promise<Rec> {
+  const { model, via } = query;
+  const key = toKey(model, id);
+  let record: Rec | undefined;
+  if (isPlainFind(query, key)) record = await findPlainly(model, key);
+  else if (key !== null) [record] = await loadRecords({ ...among(query, keyIn(model.key, [key])), limit: 1 });
+  if (!record) throw notFound(model, [id], via ? ` in ${via.association.label}` : '');
+  return record;
+}
+
+/** The record for each id, or `undefined`. After the first id that is missing for certain, later ones may be missed. */
+export async function lookUp(query: Query, ids: readonly unknown[]): Promise<(Rec | undefined)[]> {
+  const { key: columns } = query.model;
+  const keys = ids.map((id) => toKey(query.model, id));
+  const found = new Map<unknown, Rec>();
+  const wanted = uniqueBy(
+    keys.filter((key) => key !== null),
+    (key) => keyId(key, columns),
+  );
+  for (const chunk of chunksOf(wanted, mostKeys(columns.length))) {
+    for (const record of await loadRecords(among(query, keyIn(columns, chunk))))
+      found.set(keyId(readKey(record, columns), columns), record);
+  }
+  // The collation may match a key that is spelled otherwise, and only the database knows.
+  for (const key of columns.some(({ type }) => isText(type)) ? wanted : []) {
+    if (found.has(keyId(key, columns))) continue;
+    const [record] = await loadRecords(among(query, keyIn(columns, [key])));
+    if (!record) break;
+    found.set(keyId(key, columns), found.get(identityOf(record)) ?? record);
+  }
+  return keys.map((key) => found.get(keyId(key, columns)));
+}
+
+/** Each record once, in the order of the ids. */
+export async function findRecords(query: Query, ids: readonly unknown[], context?: string): Promise<Rec[]> {
+  const records = await lookUp(query, ids);
+  const missing = ids.filter((_, index) => records[index] === undefined);
+  if (missing.length > 0) throw notFound(query.model, missing, context);
+  return uniqueBy(records as Rec[], identityOf);
+}
+
+export async function firstRecords(query: Query, count: number, fromEnd: boolean): Promise<Rec[]> {
+  const [engine, source] = await prepare(query);
+  const whole = { ...source.query, stable: true };
+  // The end of a slice is not the start of the reversed order.
+  if (fromEnd && isSliced(whole))
+    return count === 0 ? [] : (await loadRecords({ ...query, stable: true })).slice(-count);
+  const records = await loadSource(
+    engine,
+    withQuery(source, { ...whole, reversed: fromEnd, limit: Math.min(count, whole.limit ?? count) }),
+  );
+  if (query.via) setInverses(query.via.owner, query.via.association, records);
+  return fromEnd ? records.reverse() : records;
+}
+
+/** `(a, b) > (1, 2)`, spelled out, because MySQL uses no index for the row comparison. */
+function beyond(model: Meta, key: Key, descending: boolean): Condition {
+  const parts = keyParts(key, model.key);
+  const compare = (index: number, comparison: '=' | '<' | '>'): Condition => ({
+    kind: 'compare',
+    column: model.key[index]!,
+    comparison,
+    value: parts[index],
+  });
+  const steps = parts.map((_, last): Condition => ({
+    kind: 'all',
+    parts: [...parts.slice(0, last).map((__, index) => compare(index, '=')), compare(last, descending ? '<' : '>')],
+  }));
+  return { kind: 'any', parts: steps };
+}
+
+/** Pages by primary key, so that each page costs the same and rows may be changed on the way. */
+export async function* batchesOf(query: Query, size: number, descending: boolean): AsyncGenerator<Rec[], void> {
+  const { model } = query;
+  if (query.orders.length > 0)
+    throw new InvalidQuery(
+      `Batches of ${model.name} go in primary key order. Remove order(), and pass { order: 'desc' } to go backwards.`,
+    );
+  const whole = withDefaults(sourceOf(query).query);
+  // A scope's own order decides which rows its limit keeps.
+  const scopeSlices = isSliced(whole) && whole.orders.length > 0;
+  const orders = columnTerms(model.key).map((term) => ({ term, descending }));
+  let page: Query = { ...(scopeSlices ? among(query, { kind: 'all', parts: [] }) : query), orders, reordered: true };
+  const base = { ...page, offset: whole.offset === undefined ? undefined : 0 };
+  for (let remaining = whole.limit ?? Infinity; remaining > 0;) {
+    const limit = Math.min(size, remaining);
+    const records = await loadRecords({ ...page, limit });
+    const { length } = records;
+    if (length === 0) return;
+    page = where(base, beyond(model, storedKey(records[length - 1]!, model.key), descending));
+    remaining = length < limit ? 0 : remaining - length;
+    yield records;
+  }
+}

@@ -1,0 +1,182 @@
+import { contextId } from '../database/context.js';
+import type { Engine } from '../database/engine.js';
+import { KinrecordError, StrictLoadingViolation } from '../errors.js';
+import { pathFrom } from '../mapping/association.js';
+import type { Association, Path } from '../mapping/association.js';
+import { keyId } from '../mapping/keys.js';
+import { NO_MEMBERS, attach, isLoaded } from '../records/attach.js';
+import type { Members } from '../records/attach.js';
+import { currentKey, findSlot } from '../records/slot.js';
+import { modelEngine, recordEngine, stateOf } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { withDefaults } from '../sql/query.js';
+import { isScoped, lastQuery, ownerKey, readsOwner, routeOf } from '../sql/route.js';
+import type { Route } from '../sql/route.js';
+import { cached } from '../support/lists.js';
+import { Lookahead, recordsAfter } from './lookahead.js';
+import type { Circumstances } from './lookahead.js';
+import { fetchMembers, signatureOf } from './members.js';
+import { anchorOf, preloadAll } from './preload.js';
+import { keepSiblings } from './rows.js';
+
+/** What one lazy load asks for, worked out in its own async context, since scopes may read that. */
+interface Request extends Circumstances {
+  readonly association: Association;
+  readonly engine: Engine;
+  readonly path: Path;
+  readonly route: Route;
+}
+
+/** Loads that were started in this tick and can share a statement. */
+interface Batch {
+  readonly request: Request;
+  readonly owners: Map<Rec, number>;
+  readonly members: Promise<Members[]>;
+}
+
+const pending = new Map<Path, Map<string, Batch[]>>();
+
+function ownerKeyId(owner: Rec, route: Route): unknown {
+  const { hop } = route[0]!;
+  return keyId(ownerKey(owner, hop), hop.to[0]!);
+}
+
+async function fetchFor(
+  { association, engine, route }: Request,
+  owners: readonly Rec[],
+  lookahead?: Lookahead,
+): Promise<Members[]> {
+  const { members, all } = await fetchMembers(engine, route, owners, {
+    share: false,
+    withJoinRecords: association.kind === 'through',
+  });
+  const anchor = stateOf(owners[0]!).origin?.siblings?.deref() ?? anchorOf(owners);
+  keepSiblings(anchor, all);
+  lookahead?.adopt(all);
+  const { preloads, strict } = withDefaults(lastQuery(route));
+  await preloadAll(all, preloads, { strict, anchor });
+  return members;
+}
+
+function wouldAskTheSame(sibling: Rec, { association, engine, path, signature }: Request): boolean {
+  try {
+    if (
+      !association.owner.includes(stateOf(sibling).meta) ||
+      isLoaded(sibling, association, true) ||
+      pathFrom(association, sibling) !== path
+    )
+      return false;
+    return !readsOwner(path) || signatureOf(engine, routeOf(path, sibling)) === signature;
+  } catch {
+    // Its own load, if it comes, will report this.
+    return false;
+  }
+}
+
+/** A lone load in a loop also fetches for the records that follow its owner. */
+async function fetchAhead(request: Request, owner: Rec): Promise<Members[]> {
+  const lookahead = Lookahead.of(owner, request.association);
+  const window = lookahead?.miss(request) ?? 0;
+  if (window === 0) return await fetchFor(request, [owner], lookahead);
+
+  const following: Rec[] = [];
+  let considered = 0;
+  for (const sibling of recordsAfter(owner)) {
+    if (considered++ === window) break;
+    if (wouldAskTheSame(sibling, request)) following.push(sibling);
+  }
+  const keyIds = following.map((sibling) => ownerKeyId(sibling, request.route));
+  const shelve = lookahead!.shelf();
+  const members = await fetchFor(request, [owner, ...following], lookahead);
+  following.forEach((sibling, index) => shelve(sibling, { keyId: keyIds[index], members: members[index + 1]! }));
+  return members;
+}
+
+function joinBatch(request: Request, owner: Rec): Batch {
+  const { path, signature, context, engine } = request;
+  const batches = cached(
+    cached(pending, path, () => new Map()),
+    signature,
+    () => [],
+  );
+  let batch = batches.find((other) => other.request.context === context && other.request.engine === engine);
+  if (!batch) {
+    const owners = new Map<Rec, number>();
+    // A tick callback queued from a microtask runs once all microtasks have, so every load of this turn can join.
+    const turnEnded = new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+    const members = turnEnded.then(() => {
+      batches.splice(batches.indexOf(batch!), 1);
+      if (batches.length === 0) pending.get(path)!.delete(signature);
+      if (pending.get(path)!.size === 0) pending.delete(path);
+      return owners.size === 1 ? fetchAhead(request, owner) : fetchFor(request, [...owners.keys()]);
+    });
+    batches.push((batch = { request, owners, members }));
+  }
+  if (!batch.owners.has(owner)) batch.owners.set(owner, batch.owners.size);
+  return batch;
+}
+
+/** The same error, with the stack of the caller who is waiting here. */
+function retraced(error: KinrecordError): KinrecordError {
+  return new (error.constructor as typeof KinrecordError)(error.message, { cause: error.cause });
+}
+
+async function fetchBatched(request: Request, owner: Rec): Promise<Members> {
+  const batch = joinBatch(request, owner);
+  try {
+    return (await batch.members)[batch.owners.get(owner)!]!;
+  } catch (error) {
+    // The database's own errors have a cause. Any other may be about a row that this owner did not ask for.
+    if (error instanceof KinrecordError && error.cause !== undefined) throw retraced(error);
+    return (await fetchFor(request, [owner]))[0]!;
+  }
+}
+
+async function fetchLazily(owner: Rec, association: Association, batched: boolean): Promise<Members> {
+  const path = pathFrom(association, owner);
+  if (!path) return NO_MEMBERS;
+  const route = routeOf(path, owner);
+  const id = ownerKeyId(owner, route);
+  if (id === null) return NO_MEMBERS;
+
+  const engine = recordEngine(owner);
+  const batching = batched && engine.settings.autoBatch;
+  const signature = batching && isScoped(path) ? signatureOf(engine, route) : '';
+  const request = {
+    association,
+    engine,
+    path,
+    route,
+    signature,
+    context: contextId(),
+    engines: route.map(({ query }) => modelEngine(query.model, engine)),
+  };
+  if (!batching) return (await fetchFor(request, [owner]))[0]!;
+  return Lookahead.of(owner, association)?.take(owner, id, request) ?? (await fetchBatched(request, owner));
+}
+
+export function assertLazyAllowed(owner: Rec, association: Association): void {
+  const { origin, meta } = stateOf(owner);
+  if (
+    !origin ||
+    !(origin.strict ?? (meta.strictLoading || origin.engine.settings.strictLoading)) ||
+    isLoaded(owner, association, true)
+  )
+    return;
+  throw new StrictLoadingViolation(
+    `${association.label} was not preloaded, and strictLoading is on. Add .preload('${association.name}') to the query that loaded this ${meta.name}.`,
+  );
+}
+
+/** The association's members, loaded first if they are not in memory. The list is the slot's own. */
+export async function loadAssociation(owner: Rec, association: Association, batched = true): Promise<readonly Rec[]> {
+  for (;;) {
+    const slot = findSlot(owner, association);
+    if (slot?.load === 'full') return slot.records;
+    const key = currentKey(owner, association);
+    const members = await fetchLazily(owner, association, batched);
+    // The foreign key may have been assigned, or the association written, while the statement ran.
+    if (key === currentKey(owner, association) && findSlot(owner, association)?.load !== 'full')
+      return attach(owner, association, members).records;
+  }
+}

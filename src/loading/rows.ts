@@ -1,0 +1,109 @@
+import type { Result, Row } from '../database/dialects/dialect.js';
+import type { Engine } from '../database/engine.js';
+import { execute } from '../database/execute.js';
+import type { Statement } from '../database/send.js';
+import { decode } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import { keyFrom, keyId } from '../mapping/keys.js';
+import { hydratorFor } from '../records/hydrate.js';
+import type { Hydrator } from '../records/hydrate.js';
+import { slotOf } from '../records/slot.js';
+import { rareOf } from '../records/state.js';
+import type { Origin, Rec } from '../records/state.js';
+import { cached } from '../support/lists.js';
+import { familyColumns } from '../sql/compiler.js';
+import { withDefaults } from '../sql/query.js';
+import { projectRecords } from '../sql/records.js';
+import type { Layout } from '../sql/records.js';
+import { withQuery } from '../sql/route.js';
+import type { Source } from '../sql/route.js';
+import { RANK, buildSelect, createCompiler, readStatement } from '../sql/select.js';
+
+export function compileRecords(
+  engine: Engine,
+  source: Source,
+  withJoinRecord = false,
+): { statement: Statement; layout: Layout } {
+  const compiler = createCompiler(engine);
+  const query = withDefaults(source.query);
+  const { project, layout } = projectRecords(compiler, query, withJoinRecord);
+  const builder = buildSelect(compiler, query === source.query ? source : withQuery(source, query), project, true);
+  return { statement: readStatement(compiler, builder.toSQL(), query), layout };
+}
+
+/** Makes records of a result's rows, with their extras and counts. */
+export function recordReader(layout: Layout, result: Result): Hydrator {
+  const { model, counts, rawStart } = layout;
+  if (rawStart === undefined && counts.length + layout.extras.length === 0) return hydratorFor(model, layout.names);
+
+  const names: (string | undefined)[] = [...layout.names];
+  const extras = layout.extras.map(({ column, position }): [string, (row: Row) => unknown] => [
+    column.property,
+    (row) => decode(column, row[position]),
+  ]);
+  for (const { association, position } of counts)
+    extras.push([`${association.name}Count`, (row) => Number(row[position])]);
+  result.fields.forEach(({ name }, position) => {
+    if (position < (rawStart ?? Infinity) || name === RANK) return;
+    if (familyColumns(model).some((column) => column.name === name)) names[position] = name;
+    else extras.push([name, (row) => row[position]]);
+  });
+  const hydrate = hydratorFor(model, names);
+  return (row, origin) => {
+    const record = hydrate(row, origin);
+    rareOf(record).extras = Object.fromEntries(extras.map(([name, read]) => [name, read(row)]));
+    for (const { association, position, whole } of counts)
+      if (whole) slotOf(record, association).count = Number(row[position]);
+    return record;
+  };
+}
+
+export function joinReader({ join }: Layout): Hydrator | undefined {
+  if (!join) return undefined;
+  const hydrate = hydratorFor(join.model, join.names);
+  return (row, origin) => hydrate(row.slice(join.start, join.start + join.names.length), origin);
+}
+
+/** The id of the key at these positions of a row. */
+export function rowKeyId(row: Row, positions: readonly number[], columns: readonly Column[]): unknown {
+  const key =
+    columns.length === 1
+      ? decode(columns[0]!, row[positions[0]!])
+      : keyFrom(columns.map((column, index) => decode(column, row[positions[index]!])));
+  return keyId(key, columns);
+}
+
+/** Tells which rows are the same record, if they carry a primary key. */
+export function rowIdentifier({ model, names }: Layout): ((row: Row) => unknown) | undefined {
+  const positions = model.primaryKey.map(({ name }) => names.indexOf(name));
+  return positions.length === 0 || positions.includes(-1)
+    ? undefined
+    : (row) => rowKeyId(row, positions, model.primaryKey);
+}
+
+export function createOrigin(engine: Engine, strict: boolean | undefined): Origin {
+  return { engine, strict, siblings: undefined };
+}
+
+export function markSiblings(origin: Origin, records: readonly Rec[]): void {
+  if (records.length > 1 && origin.engine.settings.autoBatch) origin.siblings = new WeakRef(records);
+}
+
+const keptAlive = new WeakMap<object, (readonly Rec[])[]>();
+
+/** A list of siblings that the application never sees lives as long as the list, or the record, that it was loaded for. */
+export function keepSiblings(anchor: object | undefined, siblings: readonly Rec[]): void {
+  if (!anchor || siblings.length < 2) return;
+  cached(keptAlive, anchor, () => []).push(siblings);
+}
+
+/** A source's records, without its preloads. */
+export async function selectRecords(engine: Engine, source: Source): Promise<Rec[]> {
+  const { statement, layout } = compileRecords(engine, source);
+  const result = await execute(engine, statement);
+  const read = recordReader(layout, result);
+  const origin = createOrigin(engine, source.query.strict);
+  const records = result.rows.map((row) => read(row, origin));
+  markSiblings(origin, records);
+  return records;
+}

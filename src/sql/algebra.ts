@@ -1,0 +1,118 @@
+import { isDeepStrictEqual } from 'node:util';
+import { InvalidQuery } from '../errors.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Dictionary } from '../support/values.js';
+import { assertSameTable, blankQuery, combine, isCompound, membership, where } from './query.js';
+import type { Condition, Order, Query } from './query.js';
+
+function sameOwner({ via: a }: Query, { via: b }: Query): boolean {
+  return a?.owner === b?.owner && a?.association === b?.association;
+}
+
+function ownerCondition({ model, via }: Query): Condition[] {
+  return via ? [membership({ ...blankQuery(model), via })] : [];
+}
+
+function mergeJoined(query: Query, other: Query): Query {
+  const { model } = other;
+  if (isCompound(other) || other.selects.length + other.preloads.length + other.counts.length > 0) {
+    throw new InvalidQuery(
+      `Only the conditions and order of ${model.name} can be merged into a relation of ${query.model.name}. Use whereHas() for the rest.`,
+    );
+  }
+  const parts = [...other.wheres, ...ownerCondition(other)];
+  const orders = other.orders.map((order): Order => {
+    const { term } = order;
+    return term.kind === 'column'
+      ? { ...order, term: { kind: 'joined', path: [model], property: term.column.property } }
+      : order;
+  });
+  return {
+    ...where(query, { kind: 'joined', table: model, conditionFor: () => ({ kind: 'all', parts }) }),
+    orders: [...query.orders, ...orders],
+  };
+}
+
+/** Rails' `merge`, except that conditions on one column add up instead of replacing each other. */
+export function merge(query: Query, other: Query): Query {
+  if (query.model.base !== other.model.base) return mergeJoined(query, other);
+  if (!query.model.includes(other.model) && !other.model.includes(query.model)) {
+    throw new InvalidQuery(
+      `No row is both a ${query.model.name} and a ${other.model.name}, so their relations cannot be merged. Use or() to get both.`,
+    );
+  }
+  const merged = combine(query, other);
+  if (!other.via || sameOwner(query, other)) return merged;
+  return query.via ? where(merged, ...ownerCondition(other)) : { ...merged, via: other.via };
+}
+
+/** A query that can be added to an association's own: an owner of its own becomes a condition. */
+export function withoutOwner(query: Query): Query {
+  return query.via ? where({ ...query, via: undefined }, ...ownerCondition(query)) : query;
+}
+
+export function typeCondition(model: Meta): Condition[] {
+  const { parent, typeColumn } = model;
+  return parent && typeColumn
+    ? [{ kind: 'in', columns: [typeColumn], keys: model.family.map(({ name }) => name) }]
+    : [];
+}
+
+const STRUCTURE = [
+  'joins',
+  'orders',
+  'limit',
+  'offset',
+  'distinct',
+  'selects',
+  'groups',
+  'havings',
+  'lock',
+  'unscoped',
+  'modifiers',
+] as const;
+
+/** Rails' `or`. An owner's condition on the left still holds for the whole, unless the right has an owner of its own. */
+export function or(left: Query, right: Query): Query {
+  assertSameTable('or()', left, right);
+  const blank = blankQuery(right.model);
+  for (const part of STRUCTURE) {
+    if (isDeepStrictEqual(right[part], blank[part]) || isDeepStrictEqual(left[part], right[part])) continue;
+    throw new InvalidQuery(`The relations given to or() differ in their ${part}. Call or() first, then add the rest.`);
+  }
+  const twoOwners = right.via !== undefined && !sameOwner(left, right);
+  const model = left.model === right.model ? left.model : left.model.base;
+  const side = (query: Query): Condition => ({
+    kind: 'all',
+    parts: [
+      ...query.wheres,
+      ...(twoOwners ? ownerCondition(query) : []),
+      ...(query.model === model ? [] : typeCondition(query.model)),
+    ],
+  });
+  const wheres: Condition[] = [{ kind: 'any', parts: [side(left), side(right)] }];
+  return {
+    ...left,
+    model,
+    wheres,
+    via: twoOwners ? undefined : left.via,
+    preloads: [...left.preloads, ...right.preloads],
+    counts: [...left.counts, ...right.counts],
+  };
+}
+
+/** The conditions that all rows meet, with `and` groups opened up. */
+export function conjuncts(conditions: readonly Condition[]): Condition[] {
+  return conditions.flatMap((condition) => (condition.kind === 'all' ? conjuncts(condition.parts) : [condition]));
+}
+
+/** The attributes that conditions fix, for a record made through them. */
+export function presets(conditions: readonly Condition[]): Dictionary {
+  const attributes: Dictionary = {};
+  for (const condition of conjuncts(conditions)) {
+    if (condition.kind === 'compare' && condition.comparison === '=')
+      attributes[condition.column.property] = condition.value;
+    if (condition.kind === 'null') attributes[condition.column.property] = null;
+  }
+  return attributes;
+}

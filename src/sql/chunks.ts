@@ -1,0 +1,37 @@
+// A quarter of MariaDB's default packet size, which leaves room for escaping and for a list that is sent twice.
+const MOST_BYTES = 4_000_000;
+const BYTES_PER_VALUE = 24;
+
+function sizeOf(value: unknown): number {
+  if (Array.isArray(value)) return value.reduce<number>((size, part) => size + sizeOf(part), 0);
+  if (typeof value === 'string') return BYTES_PER_VALUE + value.length * 3;
+  return BYTES_PER_VALUE + (Buffer.isBuffer(value) ? value.length * 2 : 0);
+}
+
+/** Splits keys or rows so that each statement stays within a count and within the packet size. */
+export function chunksOf<T>(items: readonly T[], most: number, valuesOf: (item: T) => unknown = (item) => item): T[][] {
+  const chunks: T[][] = [];
+  let start = 0;
+  let bytes = 0;
+  items.forEach((item, index) => {
+    const size = sizeOf(valuesOf(item));
+    if (index > start && (index - start >= most || bytes + size > MOST_BYTES)) {
+      chunks.push(items.slice(start, index));
+      start = index;
+      bytes = 0;
+    }
+    bytes += size;
+  });
+  if (start < items.length) chunks.push(items.slice(start));
+  return chunks;
+}
+
+/** How many keys one IN list takes. Lists of tuples become nested ORs, which servers limit far sooner. */
+export function mostKeys(width: number): number {
+  return width === 1 ? 50_000 : 1000;
+}
+
+/** How many keys one key table takes, within SQLite's 32,766 parameters. */
+export function mostTableKeys(width: number): number {
+  return Math.floor(20_000 / width);
+}

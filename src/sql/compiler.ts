@@ -1,0 +1,167 @@
+import type { Dialect } from '../database/dialects/dialect.js';
+import type { Engine } from '../database/engine.js';
+import type { Fragment, Part } from '../database/fragment.js';
+import { InvalidQuery, UnknownAttribute } from '../errors.js';
+import type { Column } from '../mapping/column.js';
+import type { Meta } from '../mapping/meta.js';
+import { camelCase } from '../mapping/naming.js';
+import { modelEngine } from '../records/state.js';
+import { quoted } from '../support/values.js';
+import type { TableName, Term } from './query.js';
+import type { Source } from './route.js';
+
+/** One use of a model's table in a select. */
+export interface Table {
+  readonly model: Meta;
+  /** The association that led here. */
+  readonly name: string | undefined;
+  /** Unquoted. */
+  readonly alias: string;
+  readonly joined: Map<string, Table>;
+  readonly scope: TableScope;
+}
+
+/** One entry of a select list. */
+export interface Item {
+  readonly sql: Part;
+  readonly as?: string | undefined;
+  /** It carries its own name, or is several columns. */
+  readonly raw?: boolean;
+}
+
+/** What a select has to choose its list from. */
+export interface Selectable {
+  readonly table: Table;
+  /** The tables of the route, in its order. */
+  readonly legs: readonly Table[];
+  /** References that say whose row this is: one list, or several alternatives. */
+  readonly owner: readonly (readonly string[])[];
+}
+
+export type Projection = (from: Selectable) => readonly Item[];
+
+/** Builds a nested select. `ordered` keeps an order that no limit needs. */
+export type Subselect = (compiler: Compiler, source: Source, project: Projection, ordered?: boolean) => Fragment;
+
+// Below PostgreSQL's 63, which cuts longer names silently.
+const LONGEST_ALIAS = 55;
+
+/** The tables of one select. Each is named after its table if it can be, so that raw SQL can refer to it. */
+export class TableScope {
+  readonly tables: Table[] = [];
+  readonly #taken = new Set<string>();
+
+  constructor(outerAlias?: string) {
+    if (outerAlias) this.#taken.add(outerAlias.toLowerCase());
+  }
+
+  alias(...wishes: string[]): string {
+    let alias = wishes.find((wish) => !this.#taken.has(wish.toLowerCase()));
+    for (let number = 2; alias === undefined || this.#taken.has(alias.toLowerCase()); number++)
+      alias = `${wishes[0]!.slice(0, LONGEST_ALIAS)}_${number}`;
+    this.#taken.add(alias.toLowerCase());
+    return alias;
+  }
+
+  add(model: Meta, name?: string): Table {
+    const own = model.table.slice(model.table.indexOf('.') + 1);
+    const alias = name && /^\w+$/.test(name) ? this.alias(own, name.slice(0, LONGEST_ALIAS)) : this.alias(own);
+    const table = { model, name, alias, joined: new Map<string, Table>(), scope: this };
+    this.tables.push(table);
+    return table;
+  }
+}
+
+/** The state of translating one statement. */
+export class Compiler {
+  readonly dialect: Dialect;
+  readonly subjects: Meta[] = [];
+
+  constructor(
+    readonly engine: Engine,
+    readonly subselect: Subselect,
+  ) {
+    this.dialect = engine.dialect;
+  }
+
+  use(model: Meta): void {
+    const [first] = this.subjects;
+    if (this.subjects.includes(model)) return;
+    if (first && modelEngine(model, this.engine) !== this.engine) {
+      throw new InvalidQuery(
+        `${model.name} is in another database than ${first.name}, so one statement cannot join them. Await or preload the association instead.`,
+      );
+    }
+    this.subjects.push(model);
+  }
+
+  quote(name: string): string {
+    return this.engine.quote(name);
+  }
+
+  tableAs(model: Meta, alias: string): string {
+    this.use(model);
+    return model.table === alias ? this.quote(alias) : `${this.quote(model.table)} as ${this.quote(alias)}`;
+  }
+
+  reference({ alias }: Pick<Table, 'alias'>, { name }: Column): string {
+    return `${this.quote(alias)}.${this.quote(name)}`;
+  }
+
+  comparable(table: Table, column: Column): string {
+    return this.dialect.comparable(this.reference(table, column), column.type.name);
+  }
+
+  selectable(table: Table, column: Column): string {
+    return this.dialect.selectable(this.reference(table, column), column.type.name);
+  }
+
+  encode({ type }: Column, value: unknown): unknown {
+    return value === null ? null : this.dialect.nativeValue(type.encode(value));
+  }
+
+  raw({ sql, bindings }: Fragment): Fragment {
+    return { sql, bindings: bindings.map((value) => this.dialect.nativeValue(value)) };
+  }
+
+  /** The table and column that a term names. */
+  locate(table: Table, term: Exclude<Term, { kind: 'sql' }>): [Table, Column] {
+    if (term.kind === 'column') return [table, term.column];
+    const found = term.path.reduce(joinedTable, table);
+    return [found, found.model.column(term.property)];
+  }
+
+  term(table: Table, term: Term, use: 'comparable' | 'selectable'): Part {
+    return term.kind === 'sql' ? this.raw(term.sql) : this[use](...this.locate(table, term));
+  }
+}
+
+export function namesTable(name: TableName, table: Pick<Table, 'name' | 'model'>): boolean {
+  if (typeof name !== 'string') return name.base === table.model.base;
+  return name === table.name || name === camelCase(table.model.table);
+}
+
+export function joinedTable(table: Table, name: TableName): Table {
+  const others = table.scope.tables.filter((other) => other !== table);
+  const direct =
+    typeof name === 'string' ? (table.joined.get(name) ?? others.find((other) => other.name === name)) : undefined;
+  const found = direct ?? others.find((other) => namesTable(name, other));
+  if (found) return found;
+  const { model } = table;
+  if (typeof name !== 'string')
+    throw new InvalidQuery(
+      `A relation of ${name.name} was merged into one of ${model.name}, which does not join it. Add joins(…).`,
+    );
+  if (!model.associations.has(name))
+    throw new UnknownAttribute(`${model.name} has no column or joined association ${quoted(name)}.`);
+  throw new InvalidQuery(
+    `${model.name}.${name} is used in a condition or order, but is not joined. Add .joins('${name}'), or use whereHas('${name}', …).`,
+  );
+}
+
+/** Every column that a record of the model or of a subclass may need. */
+export function familyColumns(model: Meta): readonly Column[] {
+  if (!model.typeColumn) return model.columns;
+  const columns = model.family.flatMap((member) => member.columns);
+  return columns.filter((column, index) => columns.findIndex(({ name }) => name === column.name) === index);
+}

@@ -1,0 +1,125 @@
+import { allOf, anyOf, bind, raw } from '../database/fragment.js';
+import type { Fragment, Part } from '../database/fragment.js';
+import { pathsOf } from '../mapping/association.js';
+import type { Hop, TypeMatch } from '../mapping/association.js';
+import type { Column } from '../mapping/column.js';
+import type { Key } from '../mapping/keys.js';
+import { typeCondition } from './algebra.js';
+import { joinedTable } from './compiler.js';
+import type { Compiler, Table } from './compiler.js';
+import { isSliced, withDefaults } from './query.js';
+import type { Condition, Query } from './query.js';
+import { along, lastQuery, narrow, routeOf, seal, sourceOf } from './route.js';
+import type { Route, Start } from './route.js';
+
+type Of<Kind> = Extract<Condition, { kind: Kind }>;
+
+export function renderKeys(
+  compiler: Compiler,
+  table: Table,
+  columns: readonly Column[],
+  keys: readonly Key[],
+): Fragment {
+  const { dialect } = compiler;
+  if (keys.length === 0) return anyOf([]);
+  const references = columns.map((column) => compiler.comparable(table, column));
+  if (columns.length === 1) {
+    const values = keys.map((key) => compiler.encode(columns[0]!, key));
+    return values.length === 1
+      ? raw`${references[0]!} = ${dialect.operand(values[0])}`
+      : dialect.inList(references[0]!, values);
+  }
+  const tuples = keys.map((key) => columns.map((column, index) => compiler.encode(column, (key as unknown[])[index])));
+  if (tuples.length > 1) return dialect.inTuples(references, tuples);
+  return allOf(references.map((reference, index) => raw`${reference} = ${dialect.operand(tuples[0]![index])}`));
+}
+
+export function renderType(compiler: Compiler, table: Table, match: TypeMatch | undefined): Fragment[] {
+  return match ? [renderKeys(compiler, table, [match.column], [match.value])] : [];
+}
+
+export function startAt(compiler: Compiler, table: Table, { from }: Hop): Start {
+  return { alias: table.alias, references: from.map((column) => compiler.reference(table, column)), columns: from };
+}
+
+/** One route for each `anyOf` key, with no row in two. A correlated OR would scan the table. */
+export function branchesOf(route: Route): Route[] {
+  const first = route[0]!;
+  if (first.sealed || first.hop.to.length === 1) return [route];
+  return first.hop.to.map((_, branch) => route.with(0, { ...first, branch }));
+}
+
+function renderExists(compiler: Compiler, table: Table, { association, refine }: Of<'exists'>): Fragment {
+  const tests = pathsOf(association).flatMap((path) => {
+    const whole = routeOf(path);
+    const narrowed = narrow(whole, refine(lastQuery(whole).model));
+    const route = isSliced(lastQuery(narrowed)) ? seal(narrowed) : narrowed;
+    const { hop } = route[0]!;
+    const grouped =
+      lastQuery(route).groups.length + lastQuery(route).havings.length + lastQuery(route).modifiers.length > 0;
+    return (grouped ? [route] : branchesOf(route)).map((branch) => {
+      const rows = compiler.subselect(
+        compiler,
+        along(branch, { kind: 'row', start: startAt(compiler, table, hop) }),
+        () => [{ sql: '1' }],
+      );
+      return allOf([...renderType(compiler, table, hop.fromType), raw`exists (${rows})`]);
+    });
+  });
+  return anyOf(tests);
+}
+
+function renderSubquery(compiler: Compiler, table: Table, { columns, query, terms }: Of<'subquery'>): Fragment {
+  const source = sourceOf(query);
+  const rows = compiler.subselect(compiler, source, (from) =>
+    terms.map((term) => ({ sql: compiler.term(from.table, term, 'comparable') })),
+  );
+  const references = columns.map((column) => compiler.comparable(table, column)).join(', ');
+  // MySQL allows no limit directly inside IN.
+  const needsWrapping = isSliced(withDefaults(source.query)) || source.query.modifiers.length > 0;
+  return raw`${columns.length > 1 ? `(${references})` : references} in (${needsWrapping ? raw`select * from (${rows}) as _rows` : rows})`;
+}
+
+/** The result never needs parentheses beside AND, so no OR can escape an owner's condition. */
+export function renderCondition(compiler: Compiler, table: Table, condition: Condition): Part {
+  const { dialect } = compiler;
+  switch (condition.kind) {
+    case 'all':
+    case 'any':
+      return (condition.kind === 'all' ? allOf : anyOf)(
+        condition.parts.map((part) => renderCondition(compiler, table, part)),
+      );
+    case 'not':
+      if (condition.part.kind === 'null') return `${compiler.reference(table, condition.part.column)} is not null`;
+      return raw`not (${renderCondition(compiler, table, condition.part)})`;
+    case 'null':
+      return `${compiler.reference(table, condition.column)} is null`;
+    case 'compare':
+      return raw`${compiler.comparable(table, condition.column)} ${condition.comparison} ${dialect.operand(compiler.encode(condition.column, condition.value))}`;
+    case 'compareSql':
+      return raw`${compiler.comparable(table, condition.column)} ${condition.comparison} (${compiler.raw(condition.sql)})`;
+    case 'in':
+      return renderKeys(compiler, table, condition.columns, condition.keys);
+    case 'like':
+      return raw`${compiler.reference(table, condition.column)} like ${bind(condition.pattern)} escape ${bind('\\')}`;
+    case 'contains':
+      return dialect.jsonContains(compiler.reference(table, condition.column), condition.json);
+    case 'subquery':
+      return renderSubquery(compiler, table, condition);
+    case 'exists':
+      return renderExists(compiler, table, condition);
+    case 'joined': {
+      const joined = joinedTable(table, condition.table);
+      return renderCondition(compiler, joined, condition.conditionFor(joined.model));
+    }
+    case 'sql':
+      return raw`(${compiler.raw(condition.sql)})`;
+  }
+}
+
+/** A query's conditions, with those of its default scope and its subclass. */
+export function renderWheres(compiler: Compiler, table: Table, query: Query): Part[] {
+  return [...typeCondition(query.model), ...withDefaults(query).wheres].map((condition) =>
+    renderCondition(compiler, table, condition),
+  );
+}

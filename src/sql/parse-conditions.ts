@@ -1,0 +1,198 @@
+import { AssociationTypeMismatch, InvalidValue, UnknownAttribute } from '../errors.js';
+import { hopTo, targetsOf } from '../mapping/association.js';
+import type { Association, BelongsTo } from '../mapping/association.js';
+import { castOrThrow } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import { castKey, keyParts, readKey } from '../mapping/keys.js';
+import type { Key } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import { isText } from '../mapping/value-types.js';
+import { isRecord, metaOfRecord } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { groupBy, toList } from '../support/lists.js';
+import { suggest } from '../support/options.js';
+import { isPlainObject, kindOf, quoted } from '../support/values.js';
+import { Operator, Sql, readOperator, readSql } from './operators.js';
+import { QueryHolder, blankQuery, columnTerms, keyIn, queryOf, where } from './query.js';
+import type { Comparison, Condition, Query } from './query.js';
+
+const COMPARISONS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
+
+const all = (parts: Condition[]): Condition => (parts.length === 1 ? parts[0]! : { kind: 'all', parts });
+const any = (parts: Condition[]): Condition => (parts.length === 1 ? parts[0]! : { kind: 'any', parts });
+
+function refuseUndefined(label: string, value: unknown): void {
+  if (value === undefined)
+    throw new InvalidValue(
+      `The condition on ${label} is undefined. Pass null to match NULL, or leave the condition out.`,
+    );
+}
+
+function operand(column: Column, input: unknown): unknown {
+  refuseUndefined(column.label, input);
+  if (column.type.name === 'json')
+    throw new InvalidValue(
+      `${column.label} is JSON, which databases compare differently. Use contains(), null or sql\`…\`.`,
+    );
+  const value = castOrThrow(column, input);
+  // A blank is null in a form, but as a condition it would match every row without a value.
+  if (value === null)
+    throw new InvalidValue(
+      `The value to compare ${column.label} with is ${input === null ? 'null' : 'blank'}. Pass null alone to match NULL.`,
+    );
+  return value;
+}
+
+function compare(column: Column, comparison: Comparison, input: unknown): Condition {
+  if (input instanceof Sql) return { kind: 'compareSql', column, comparison, sql: readSql(input) };
+  return { kind: 'compare', column, comparison, value: operand(column, input) };
+}
+
+function operatorCondition(column: Column, operator: Operator<unknown>): Condition {
+  const { name, operands } = readOperator(operator);
+  const [first, second] = operands;
+  switch (name) {
+    case 'between':
+      return all([compare(column, '>=', first), compare(column, '<=', second)]);
+    case 'not':
+      return { kind: 'not', part: columnCondition(column, first) };
+    case 'like':
+    case 'startsWith':
+      if (!isText(column.type) || typeof first !== 'string')
+        throw new InvalidValue(`${name}() takes a string, and works on text columns; check ${column.label}.`);
+      return { kind: 'like', column, pattern: name === 'like' ? first : `${first.replace(/[\\%_]/g, '\\$&')}%` };
+    case 'contains':
+      if (column.type.name !== 'json')
+        throw new InvalidValue(
+          `contains() looks in a JSON array, but ${column.label} is not a json column. For text, use like().`,
+        );
+      refuseUndefined(column.label, first);
+      return { kind: 'contains', column, json: JSON.stringify(first) ?? 'null' };
+    default:
+      return compare(column, COMPARISONS[name], first);
+  }
+}
+
+function subquery(columns: readonly Column[], query: Query, fallback: () => readonly Column[]): Condition {
+  const terms = query.selects.length > 0 ? query.selects : columnTerms(fallback());
+  if (terms.length === columns.length) return { kind: 'subquery', columns, query, terms };
+  throw new InvalidValue(
+    `The relation compared with ${columns[0]!.label} must select ${columns.length} column(s). Add .select(…) to it.`,
+  );
+}
+
+export function columnCondition(column: Column, value: unknown): Condition {
+  if (value === null) return { kind: 'null', column };
+  if (value instanceof Operator) return operatorCondition(column, value as Operator<unknown>);
+  if (value instanceof QueryHolder) return subquery([column], queryOf(value), () => queryOf(value).model.key);
+  if (!Array.isArray(value)) return compare(column, '=', value);
+  // Array.from turns holes into undefined, which is refused.
+  const keys = Array.from(value as unknown[])
+    .filter((item) => item !== null)
+    .map((item) => operand(column, item));
+  return keys.length === value.length ? keyIn([column], keys) : any([keyIn([column], keys), { kind: 'null', column }]);
+}
+
+/** One key as equalities, which records built through the relation can take their values from. */
+export function keyCondition(columns: readonly Column[], keys: readonly Key[]): Condition {
+  if (keys.length !== 1) return keyIn(columns, keys);
+  return all(
+    keyParts(keys[0], columns).map((value, index) => ({
+      kind: 'compare',
+      column: columns[index]!,
+      comparison: '=',
+      value,
+    })),
+  );
+}
+
+export function assertTarget(association: Association, model: Meta): void {
+  const targets = targetsOf(association);
+  if (targets.some((target) => target.includes(model))) return;
+  throw new AssociationTypeMismatch(
+    `${association.label} takes ${targets.map(({ name }) => name).join(' or ')} records, not ${model.name}.`,
+  );
+}
+
+function ofType(association: BelongsTo, parent: Meta, condition: Condition): Condition {
+  const { fromType } = hopTo(association, parent);
+  return fromType ? all([compare(fromType.column, '=', fromType.value), condition]) : condition;
+}
+
+function parentCondition(association: BelongsTo, parents: readonly Rec[]): Condition[] {
+  return [...groupBy(parents, (parent) => metaOfRecord(parent).base)].map(([model, records]) => {
+    const { from, to } = hopTo(association, model);
+    const keys = records.map((record) => castKey(readKey(record, to[0]!), from)).filter((key) => key !== null);
+    return ofType(association, model, keyCondition(from, keys));
+  });
+}
+
+function associationCondition(association: Association, value: unknown): Condition {
+  if (value instanceof Operator && readOperator(value as Operator<unknown>).name === 'not') {
+    return {
+      kind: 'not',
+      part: associationCondition(association, readOperator(value as Operator<unknown>).operands[0]),
+    };
+  }
+  if (association.kind === 'belongsTo' && value instanceof QueryHolder) {
+    const { model } = queryOf(value);
+    assertTarget(association, model);
+    const { from, to } = hopTo(association, model);
+    return ofType(
+      association,
+      model,
+      subquery(from, queryOf(value), () => to[0]!),
+    );
+  }
+  const items = Array.from(toList(value));
+  const records = items.filter(isRecord);
+  const strays = items.filter((item) => item !== null && !isRecord(item));
+  if (strays.length > 0) {
+    refuseUndefined(association.label, strays[0]);
+    throw new InvalidValue(
+      `The condition on ${association.label} takes records or null, not ${kindOf(strays[0])}. To match an id, name the key's column.`,
+    );
+  }
+  for (const record of records) assertTarget(association, metaOfRecord(record));
+  const withNull = records.length < items.length;
+  if (association.kind === 'belongsTo') {
+    const nulls = association.ownerKey.map((column): Condition => ({ kind: 'null', column }));
+    return any([...parentCondition(association, records), ...(withNull ? nulls : [])]);
+  }
+  const { key } = association.target;
+  const keys = records.map((record) => castKey(readKey(record, key), key)).filter((id) => id !== null);
+  const missing: Condition = { kind: 'not', part: { kind: 'exists', association, refine: () => undefined } };
+  return any([
+    { kind: 'exists', association, refine: (target) => where(blankQuery(target), keyIn(key, keys)) },
+    ...(withNull ? [missing] : []),
+  ]);
+}
+
+function entryCondition(model: Meta, name: string, value: unknown): Condition {
+  const column = model.findColumn(name);
+  if (column) return columnCondition(column, value);
+  const association = model.associations.get(name);
+  if (isPlainObject(value)) {
+    if (Object.keys(value).length === 0)
+      throw new InvalidValue(`The conditions on ${quoted(name)} are empty. Give at least one, or leave it out.`);
+    // A scope may name a table that only its through association joins, so the model may not be known yet.
+    const known =
+      association && association.kind !== 'belongsTo' ? parseConditions(association.target, value) : undefined;
+    const entries = { ...value };
+    return { kind: 'joined', table: name, conditionFor: (joined) => known ?? parseConditions(joined, entries) };
+  }
+  if (association) return associationCondition(association, value);
+  const names = [...model.columns.map(({ property }) => property), ...model.associations.keys()];
+  throw new UnknownAttribute(`${model.name} has no column or association ${quoted(name)}. ${suggest(name, names)}`);
+}
+
+/** Checks what was given to `where`. Every value is cast by its column, and anything else is refused. */
+export function parseConditions(model: Meta, given: unknown): Condition {
+  if (given instanceof Sql) return { kind: 'sql', sql: readSql(given) };
+  if (!isPlainObject(given) || Object.getOwnPropertySymbols(given).length > 0) {
+    throw new InvalidValue(
+      `Conditions on ${model.name} must be an object with string keys, or sql\`…\`, not ${kindOf(given)}.`,
+    );
+  }
+  return all(Object.entries(given).map(([name, value]) => entryCondition(model, name, value)));
+}

@@ -1,0 +1,227 @@
+import type { Lock } from '../database/dialects/dialect.js';
+import type { Fragment } from '../database/fragment.js';
+import { InvalidQuery } from '../errors.js';
+import type { Knex } from 'knex';
+import type { Association } from '../mapping/association.js';
+import type { Column } from '../mapping/column.js';
+import type { Key } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Rec } from '../records/state.js';
+
+/** A joined table, by the name of its association or by its model. */
+export type TableName = string | Meta;
+
+export type Comparison = '=' | '>' | '>=' | '<' | '<=';
+
+/** Values here are cast already. Columns are those of whichever table the condition is rendered for. */
+export type Condition =
+  | { kind: 'all' | 'any'; parts: readonly Condition[] }
+  | { kind: 'not'; part: Condition }
+  | { kind: 'null'; column: Column }
+  | { kind: 'compare'; column: Column; comparison: Comparison; value: unknown }
+  | { kind: 'compareSql'; column: Column; comparison: Comparison; sql: Fragment }
+  | { kind: 'in'; columns: readonly Column[]; keys: readonly Key[] }
+  | { kind: 'like'; column: Column; pattern: string }
+  | { kind: 'contains'; column: Column; json: string }
+  | { kind: 'subquery'; columns: readonly Column[]; query: Query; terms: readonly Term[] }
+  | { kind: 'exists'; association: Association; refine: (target: Meta) => Query | undefined }
+  | { kind: 'joined'; table: TableName; conditionFor: (model: Meta) => Condition }
+  | { kind: 'sql'; sql: Fragment };
+
+/** Something to select, sort or group by. */
+export type Term =
+  | { kind: 'column'; column: Column }
+  | { kind: 'joined'; path: readonly TableName[]; property: string }
+  | { kind: 'sql'; sql: Fragment };
+
+export interface Order {
+  readonly term: Term;
+  readonly descending: boolean;
+  readonly nulls?: 'first' | 'last' | undefined;
+}
+
+export interface Join {
+  readonly association: Association;
+  readonly left: boolean;
+  readonly joins: readonly Join[];
+}
+
+export interface Preload {
+  readonly name: string;
+  readonly nested: readonly Preload[];
+  readonly refine?: ((target: Meta) => Query) | undefined;
+  readonly recursion?: { readonly maxDepth: number | undefined } | undefined;
+}
+
+export interface Count {
+  readonly association: Association;
+  readonly refine: ((target: Meta) => Query) | undefined;
+}
+
+/** An immutable description of a select. The default scope is left out until `withDefaults`. */
+export interface Query {
+  readonly model: Meta;
+  /** The rows are this owner's members. */
+  readonly via: { readonly association: Association; readonly owner: Rec } | undefined;
+  readonly wheres: readonly Condition[];
+  readonly joins: readonly Join[];
+  readonly orders: readonly Order[];
+  /** Orders from default and association scopes no longer apply. */
+  readonly reordered: boolean;
+  /** The primary key breaks ties, and is the order if there is none. Unset, it does for an association that is ordered or limited. */
+  readonly stable: boolean | undefined;
+  readonly reversed: boolean;
+  readonly limit: number | undefined;
+  readonly offset: number | undefined;
+  readonly distinct: boolean;
+  readonly selects: readonly Term[];
+  readonly groups: readonly Term[];
+  readonly havings: readonly Condition[];
+  readonly preloads: readonly Preload[];
+  readonly counts: readonly Count[];
+  readonly strict: boolean | undefined;
+  readonly lock: Lock | undefined;
+  readonly unscoped: boolean;
+  readonly modifiers: readonly ((builder: Knex.QueryBuilder) => unknown)[];
+}
+
+export const NEVER: Condition = { kind: 'any', parts: [] };
+
+const NONE: readonly never[] = Object.freeze([]);
+const blanks = new WeakMap<Meta, Query>();
+
+export let queryOf: (holder: QueryHolder) => Query;
+
+/** The base of relations, which lets this layer take one as a subquery. */
+export class QueryHolder {
+  readonly #query: Query;
+
+  static {
+    queryOf = (holder) => holder.#query;
+  }
+
+  constructor(query: Query) {
+    this.#query = query;
+  }
+}
+
+/** Every row of a model. Always the same object, so that an untouched query is easy to spot. */
+export function blankQuery(model: Meta): Query {
+  let query = blanks.get(model);
+  if (!query) {
+    query = {
+      model,
+      via: undefined,
+      wheres: NONE,
+      joins: NONE,
+      orders: NONE,
+      reordered: false,
+      stable: undefined,
+      reversed: false,
+      limit: undefined,
+      offset: undefined,
+      distinct: false,
+      selects: NONE,
+      groups: NONE,
+      havings: NONE,
+      preloads: NONE,
+      counts: NONE,
+      strict: undefined,
+      lock: undefined,
+      unscoped: false,
+      modifiers: NONE,
+    };
+    blanks.set(model, query);
+  }
+  return query;
+}
+
+export function where(query: Query, ...conditions: readonly Condition[]): Query {
+  return { ...query, wheres: [...query.wheres, ...conditions] };
+}
+
+export function keyIn(columns: readonly Column[], keys: readonly Key[]): Condition {
+  return { kind: 'in', columns, keys };
+}
+
+export function columnTerms(columns: readonly Column[]): Term[] {
+  return columns.map((column) => ({ kind: 'column', column }));
+}
+
+/** The rows with these keys, whatever the default scope or subclass. */
+export function rowsByKey(model: Meta, keys: readonly Key[], columns = model.key): Query {
+  return { ...blankQuery(model.base), unscoped: true, wheres: [keyIn(columns, keys)] };
+}
+
+export function isNone(query: Query): boolean {
+  return query.limit === 0 || query.wheres.includes(NEVER);
+}
+
+export function isSliced(query: Query): boolean {
+  return query.limit !== undefined || query.offset !== undefined;
+}
+
+/** Whether the query is more than conditions on one table, and so cannot be folded into another's joins. */
+export function isCompound(query: Query): boolean {
+  const { distinct, joins, groups, havings, modifiers } = query;
+  return isSliced(query) || distinct || joins.length + groups.length + havings.length + modifiers.length > 0;
+}
+
+export function mergeJoins(joins: readonly Join[], added: readonly Join[]): readonly Join[] {
+  const merged = [...joins];
+  for (const join of added) {
+    const index = merged.findIndex(({ association }) => association === join.association);
+    const known = merged[index];
+    if (known) merged[index] = { ...known, left: known.left && join.left, joins: mergeJoins(known.joins, join.joins) };
+    else merged.push(join);
+  }
+  return merged;
+}
+
+/** Adds the second query to the first. Conditions are only ever added, so a merge can never widen a query. */
+export function combine(first: Query, second: Query): Query {
+  if (second === blankQuery(second.model) && second.model.includes(first.model)) return first;
+  return {
+    model: first.model.includes(second.model) ? second.model : first.model,
+    via: first.via,
+    wheres: [...first.wheres, ...second.wheres],
+    joins: mergeJoins(first.joins, second.joins),
+    orders: second.reordered ? second.orders : [...first.orders, ...second.orders],
+    reordered: first.reordered || second.reordered,
+    stable: second.stable ?? first.stable,
+    reversed: first.reversed !== second.reversed,
+    limit: second.limit ?? first.limit,
+    offset: second.offset ?? first.offset,
+    distinct: first.distinct || second.distinct,
+    selects: [...first.selects, ...second.selects],
+    groups: [...first.groups, ...second.groups],
+    havings: [...first.havings, ...second.havings],
+    preloads: [...first.preloads, ...second.preloads],
+    counts: [...first.counts, ...second.counts],
+    strict: second.strict ?? first.strict,
+    lock: second.lock ?? first.lock,
+    unscoped: first.unscoped || second.unscoped,
+    modifiers: [...first.modifiers, ...second.modifiers],
+  };
+}
+
+/** Applies the default scope. The result is marked `unscoped`, so it is never applied twice. */
+export function withDefaults(query: Query): Query {
+  const { model, via, unscoped } = query;
+  return unscoped || !model.defaultScope
+    ? query
+    : { ...combine(model.defaultScope(), query), model, via, unscoped: true };
+}
+
+/** The query's rows, as a condition on its own table. */
+export function membership(query: Query): Condition {
+  const { key } = query.model;
+  return { kind: 'subquery', columns: key, query, terms: columnTerms(key) };
+}
+
+export function assertSameTable(method: string, first: Query, second: Query): void {
+  if (first.model.base === second.model.base) return;
+  throw new InvalidQuery(
+    `${method} needs a relation of ${first.model.name}, but was given one of ${second.model.name}.`,
+  );
+}

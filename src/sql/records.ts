@@ -1,0 +1,116 @@
+import { allOf, joined, raw } from '../database/fragment.js';
+import type { Fragment } from '../database/fragment.js';
+import { pathsOf } from '../mapping/association.js';
+import type { Association } from '../mapping/association.js';
+import type { Column } from '../mapping/column.js';
+import type { Meta } from '../mapping/meta.js';
+import { familyColumns } from './compiler.js';
+import type { Compiler, Item, Projection, Selectable, Table } from './compiler.js';
+import { branchesOf, renderType, startAt } from './conditions.js';
+import { isCompound, withDefaults } from './query.js';
+import type { Count, Query } from './query.js';
+import { along, lastQuery, narrow, routeOf, seal, withLastQuery } from './route.js';
+import type { Route } from './route.js';
+
+/** What each position of a result row holds. */
+export interface Layout {
+  readonly model: Meta;
+  /** The names of the model's columns that the row starts with. */
+  names: string[];
+  /** The columns of the join record behind the row. */
+  join: { model: Meta; start: number; names: string[] } | undefined;
+  /** The positions of the owner's key, for each alternative. */
+  owner: number[][];
+  /** `whole` is false for a count with conditions of its own. */
+  counts: { association: Association; position: number; whole: boolean }[];
+  /** Joined tables' columns that were selected. */
+  extras: { column: Column; position: number }[];
+  /** Raw selects follow from here. Only the result tells their names. */
+  rawStart: number | undefined;
+}
+
+function countAlong(compiler: Compiler, table: Table, route: Route): Fragment[] {
+  const query = withDefaults(lastQuery(route));
+  const { hop } = route[0]!;
+  const [key, ...restOfKey] = query.model.primaryKey;
+  const countsKeys = query.distinct && key && restOfKey.length === 0 && !isCompound({ ...query, distinct: false });
+  const routes = countsKeys ? [withLastQuery(route, { ...query, distinct: false })] : branchesOf(seal(route));
+  return routes.map((counted) => {
+    const source = along(counted, { kind: 'row', start: startAt(compiler, table, hop) });
+    const count = compiler.subselect(compiler, source, (from) => [
+      { sql: countsKeys ? `count(distinct ${compiler.reference(from.table, key)})` : 'count(*)' },
+    ]);
+    return hop.fromType
+      ? raw`case when ${allOf(renderType(compiler, table, hop.fromType))} then (${count}) else 0 end`
+      : raw`(${count})`;
+  });
+}
+
+function renderCount(compiler: Compiler, table: Table, { association, refine }: Count): Fragment {
+  const routes = pathsOf(association)
+    .map((path) => routeOf(path))
+    .map((route) => (refine ? narrow(route, refine(lastQuery(route).model)) : route));
+  return joined(
+    routes.flatMap((route) => countAlong(compiler, table, route)),
+    ' + ',
+  );
+}
+
+function selectedColumns({ model, selects }: Query): readonly Column[] {
+  return selects.length === 0
+    ? familyColumns(model)
+    : selects.flatMap((term) => (term.kind === 'column' ? [term.column] : []));
+}
+
+/** The select list that loads records. The layout is complete once the projection has run. */
+export function projectRecords(
+  compiler: Compiler,
+  query: Query,
+  withJoinRecord = false,
+): { project: Projection; layout: Layout } {
+  const layout: Layout = {
+    model: query.model,
+    names: [],
+    join: undefined,
+    owner: [],
+    counts: [],
+    extras: [],
+    rawStart: undefined,
+  };
+
+  function project({ table, legs, owner }: Selectable): Item[] {
+    const items: Item[] = [];
+    const add = (sql: Item['sql']): number => items.push({ sql }) - 1;
+    const addColumns = (from: Table, columns: readonly Column[]): string[] =>
+      columns.map((column) => (add(compiler.selectable(from, column)), column.name));
+
+    layout.names = addColumns(table, selectedColumns(query));
+    const join = withJoinRecord ? legs.at(-2) : undefined;
+    if (join)
+      layout.join = { model: join.model, start: items.length, names: addColumns(join, familyColumns(join.model)) };
+    // Hydration rewrites the model's positions, but only after every row's owner has been read.
+    const positionOf = (reference: string): number => {
+      const selected = items.findIndex(({ sql }) => sql === reference);
+      return selected < 0 ? add(reference) : selected;
+    };
+    layout.owner = owner.map((references) => references.map(positionOf));
+    layout.counts = query.counts.map((count) => ({
+      association: count.association,
+      position: add(renderCount(compiler, table, count)),
+      whole: !count.refine,
+    }));
+    for (const term of query.selects) {
+      if (term.kind === 'joined')
+        layout.extras.push({
+          column: compiler.locate(table, term)[1],
+          position: add(compiler.term(table, term, 'selectable')),
+        });
+    }
+    const raws = query.selects.flatMap((term) =>
+      term.kind === 'sql' ? [{ sql: compiler.raw(term.sql), raw: true }] : [],
+    );
+    if (raws.length + query.modifiers.length > 0) layout.rawStart = items.length;
+    return [...items, ...raws];
+  }
+  return { project, layout };
+}

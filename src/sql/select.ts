@@ -1,0 +1,155 @@
+import type { Knex } from 'knex';
+import type { Engine } from '../database/engine.js';
+import { allOf, joined, raw } from '../database/fragment.js';
+import type { Fragment, Part } from '../database/fragment.js';
+import type { Statement } from '../database/send.js';
+import { InvalidQuery } from '../errors.js';
+import { Compiler } from './compiler.js';
+import type { Item, Projection, Table } from './compiler.js';
+import { renderCondition, renderWheres } from './conditions.js';
+import { joinAssociations, openFrom } from './from.js';
+import type { From } from './from.js';
+import { columnTerms, isSliced, withDefaults } from './query.js';
+import type { Order, Query } from './query.js';
+import type { Source } from './route.js';
+
+/** The column that a per-owner limit adds at the end of each row. */
+export const RANK = '_rank';
+
+interface Sorting extends Order {
+  readonly table: Table;
+}
+
+function knexRaw({ engine }: Compiler, part: Part): Knex.Raw {
+  return typeof part === 'string'
+    ? engine.knex.raw(part)
+    : engine.knex.raw(part.sql, part.bindings as Knex.RawBinding[]);
+}
+
+/** The target's order, then that of the tables on the way to it, then the primary key where ties would show. */
+function sortingsOf(source: Source, query: Query, from: From): Sorting[] {
+  const sortings = query.orders.map((order) => ({ ...order, table: from.table }));
+  const route = query.reordered || query.distinct || query.groups.length > 0 ? [] : (source.along?.route ?? []);
+  for (let index = route.length - 2; index >= 0; index--) {
+    sortings.push(...withDefaults(route[index]!.query).orders.map((order) => ({ ...order, table: from.legs[index]! })));
+  }
+  // Without a total order, an association could give other members when preloaded than when awaited.
+  const needsTotalOrder = query.stable ?? (source.along !== undefined && (sortings.length > 0 || isSliced(query)));
+  if (!needsTotalOrder || query.groups.length > 0 || (query.distinct && query.selects.length > 0)) return sortings;
+  const sorted = new Set(query.orders.map(({ term }) => term.kind === 'column' && term.column.name));
+  const ties = columnTerms(query.model.primaryKey.filter(({ name }) => !sorted.has(name)));
+  return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table }))];
+}
+
+function renderSorting(compiler: Compiler, { table, term, descending, nulls }: Sorting, reversed: boolean): Part {
+  const sql = compiler.term(table, term, 'comparable');
+  if (term.kind === 'sql') {
+    if (reversed)
+      throw new InvalidQuery(
+        `last() cannot reverse the raw SQL in ${table.model.name}'s order. Write the opposite order, and call first().`,
+      );
+    return sql;
+  }
+  // knex's own `nulls` argument drops the column from the order on MySQL and SQLite.
+  const placement = nulls ? raw`${sql} is null ${(nulls === 'last') !== reversed ? 'asc' : 'desc'}, ` : '';
+  return raw`${placement}${sql} ${descending !== reversed ? 'desc' : 'asc'}`;
+}
+
+/** The conditions that `modify` added go in parentheses, so that its `orWhere` cannot escape the others. */
+function applyModifiers(builder: Knex.QueryBuilder, query: Query): void {
+  for (const modifier of query.modifiers) {
+    type Statements = { _statements: { grouping: string }[] };
+    const before = (builder as unknown as Statements)._statements.filter(({ grouping }) => grouping === 'where');
+    void builder.clear('where');
+    modifier(builder);
+    const added = (builder as unknown as Statements)._statements.filter(({ grouping }) => grouping === 'where');
+    (builder.clear('where') as unknown as Statements)._statements.push(...before);
+    if (added.length > 0)
+      void builder.where((group) => void (group as unknown as Statements)._statements.push(...added));
+  }
+}
+
+function selectList(compiler: Compiler, items: readonly Item[], nameAll: boolean): Knex.Raw {
+  const parts = items.map(({ sql, as, raw: isRaw }, index) => {
+    const name = as ?? (nameAll && !isRaw ? `_column${index}` : undefined);
+    return name === undefined ? sql : raw`${sql} as ${name}`;
+  });
+  return knexRaw(compiler, joined(parts, ', '));
+}
+
+function filteredRows(compiler: Compiler, query: Query, from: From): Knex.QueryBuilder {
+  const builder = compiler.engine.knex.queryBuilder().from(knexRaw(compiler, from.from));
+  if (from.joins.length > 0) {
+    const joins = joined(from.joins, ' ');
+    void builder.joinRaw(joins.sql, joins.bindings as Knex.Value[]);
+  }
+  const wheres = [...from.wheres, ...renderWheres(compiler, from.table, query)];
+  if (wheres.length > 0) void builder.where(knexRaw(compiler, allOf(wheres)));
+  if (query.groups.length > 0) {
+    const groups = [...query.groups.map((term) => compiler.term(from.table, term, 'selectable')), ...from.owner.flat()];
+    void builder.groupByRaw(knexRaw(compiler, joined(groups, ', ')));
+  }
+  if (query.havings.length > 0)
+    void builder.havingRaw(
+      knexRaw(compiler, allOf(query.havings.map((having) => renderCondition(compiler, from.table, having)))) as never,
+    );
+  if (query.distinct) void builder.distinct();
+  if (query.lock) compiler.dialect.lock(builder, query.lock, from.table.alias);
+  return builder;
+}
+
+function limitPerOwner(
+  compiler: Compiler,
+  ranked: Knex.QueryBuilder,
+  { limit, offset = 0 }: Query,
+  ordered: boolean,
+): Knex.QueryBuilder {
+  const builder = compiler.engine.knex.queryBuilder().from(ranked.as('_ranked'));
+  if (offset > 0) void builder.whereRaw(`${RANK} > ${offset}`);
+  if (limit !== undefined) void builder.whereRaw(`${RANK} <= ${offset + limit}`);
+  return ordered ? builder.orderByRaw(RANK) : builder;
+}
+
+/** The one place that turns a query description into knex calls. */
+export function buildSelect(
+  compiler: Compiler,
+  source: Source,
+  project: Projection,
+  ordered: boolean,
+): Knex.QueryBuilder {
+  const query = withDefaults(source.query);
+  const from = openFrom(compiler, source);
+  joinAssociations(compiler, from.table, query.joins, from.joins);
+  const items = [...project(from)];
+  const builder = filteredRows(compiler, query, from);
+  const sortings = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];
+  const order = joined(
+    sortings.map((sorting) => renderSorting(compiler, sorting, query.reversed)),
+    ', ',
+  );
+
+  if (isSliced(query) && from.owner.length > 0) {
+    // Under DISTINCT, copies of a row must share a rank to collapse into one.
+    const rank = raw`${query.distinct ? 'dense_rank' : 'row_number'}() over (partition by ${from.owner[0]!.join(', ')}${sortings.length > 0 ? raw` order by ${order}` : ''})`;
+    applyModifiers(builder.select(selectList(compiler, [...items, { sql: rank, as: RANK }], true)), query);
+    return limitPerOwner(compiler, builder, query, ordered);
+  }
+  void builder.select(selectList(compiler, items, false));
+  if (sortings.length > 0) void builder.orderByRaw(order.sql, order.bindings as Knex.RawBinding[]);
+  if (query.limit !== undefined) void builder.limit(query.limit);
+  if (query.offset !== undefined) void builder.offset(query.offset);
+  applyModifiers(builder, query);
+  return builder;
+}
+
+function subselect(compiler: Compiler, source: Source, project: Projection, ordered = false): Fragment {
+  return buildSelect(compiler, source, project, ordered).toSQL();
+}
+
+export function createCompiler(engine: Engine): Compiler {
+  return new Compiler(engine, subselect);
+}
+
+export function readStatement(compiler: Compiler, { sql, bindings }: Fragment, { lock }: Query): Statement {
+  return { sql, bindings, effect: lock ? 'lock' : 'read', subjects: compiler.subjects };
+}
