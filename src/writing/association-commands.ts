@@ -1,0 +1,173 @@
+import { RecordInvalid } from '../errors.js';
+import { calculate } from '../loading/calculations.js';
+import { membersQuery } from '../loading/collections.js';
+import type { Association, BelongsTo } from '../mapping/association.js';
+import { isNew, recordEngine } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import type { Query } from '../sql/query.js';
+import {
+  addMembers,
+  clearMembers,
+  forgetMembers,
+  lockOwners,
+  removeLinks,
+  removeMembers,
+  replaceMembers,
+  replacementFailure,
+} from './links/collection.js';
+import type { Owning } from './links/collection.js';
+import { replaceOne } from './links/singular.js';
+import { linksOf, removalOf, storedMembers } from './links/slots.js';
+import type { Removal } from './links/slots.js';
+import { operate } from './operate.js';
+import type { Operation } from './operation.js';
+import { operateOn } from './record-commands.js';
+import { assertPersisted } from './rows.js';
+import { saveNow } from './save.js';
+import { linkMaker, newMember, setMembers, stageBuilt } from './staging/assign.js';
+import { assertWritable, checkIds, checkMembers, checkRecords } from './staging/input.js';
+import { stageAdd } from './staging/members.js';
+import { pointAtParent } from './staging/pointers.js';
+import { assertFound, isUnresolved, lookUpTargets, resolveStaged } from './staging/resolve.js';
+
+/** Ids that were staged earlier become records first, so that a write applies on top of them. */
+async function write<T>(
+  owner: Rec,
+  association: Association,
+  records: readonly Rec[],
+  body: (op: Operation) => Promise<T>,
+): Promise<T> {
+  assertWritable(association);
+  if (!isNew(owner)) assertPersisted(owner, `change ${association.label}`);
+  if (isUnresolved(owner, association)) await resolveStaged([owner], association);
+  return await operateOn(owner, body, records);
+}
+
+export async function pushRecords(owner: Rec, association: Owning, given: readonly unknown[]): Promise<void> {
+  const records = checkRecords(association, given.flat());
+  if (isNew(owner)) stageAdd(owner, association, records, linkMaker(owner, association));
+  else if (records.length > 0)
+    await write(owner, association, records, (op) => addMembers(op, owner, association, records));
+}
+
+async function createParent(child: Rec, association: BelongsTo, parent: Rec): Promise<void> {
+  await operate(recordEngine(parent, recordEngine(child)), [parent], async (op) => {
+    await saveNow(op, [parent]);
+    pointAtParent(op.journal, child, association, parent);
+  });
+}
+
+/** With `keepInvalid`, as in Rails, an invalid record stays in its collection as if built, for a form to show and a save to retry. */
+export async function createMember(
+  owner: Rec,
+  association: Association,
+  attributes: unknown,
+  refinement?: Query,
+  keepInvalid = association.many,
+): Promise<Rec> {
+  assertWritable(association);
+  if (association.kind !== 'belongsTo') assertPersisted(owner, `create a record through ${association.label}`);
+  const record = newMember(owner, association, attributes, refinement);
+  try {
+    if (association.kind === 'belongsTo') await createParent(owner, association, record);
+    else
+      await write(owner, association, [record], (op) =>
+        association.many ? addMembers(op, owner, association, [record]) : replaceOne(op, owner, association, record),
+      );
+  } catch (error) {
+    if (keepInvalid && error instanceof RecordInvalid && error.record === record)
+      stageBuilt(owner, association, record);
+    throw error;
+  }
+  return record;
+}
+
+async function replacing(owner: Rec, association: Association, work: Promise<void>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    throw replacementFailure(owner, association, error);
+  }
+}
+
+export async function replaceRecords(owner: Rec, association: Association, given: unknown): Promise<void> {
+  const records = checkMembers(association, given);
+  if (isNew(owner)) return setMembers(owner, association, records);
+  assertPersisted(owner, `change ${association.label}`);
+  const work = operateOn(
+    owner,
+    async (op) => {
+      if (association.kind !== 'belongsTo')
+        return await (association.many
+          ? replaceMembers(op, owner, association, { records })
+          : replaceOne(op, owner, association, records[0]));
+      pointAtParent(op.journal, owner, association, records[0] ?? null);
+      await saveNow(op, [owner]);
+    },
+    records,
+  );
+  await replacing(owner, association, work);
+}
+
+export async function replaceIds(owner: Rec, association: Owning, given: unknown): Promise<void> {
+  const ids = checkIds(association, given);
+  if (isNew(owner)) {
+    const records = await lookUpTargets(owner, association, ids);
+    assertFound(association, ids, records);
+    return setMembers(owner, association, records);
+  }
+  assertPersisted(owner, `change ${association.label}`);
+  await replacing(
+    owner,
+    association,
+    operateOn(owner, (op) => replaceMembers(op, owner, association, { ids })),
+  );
+}
+
+/** Returns the records that were removed: none if a `beforeRemove` callback halted it, as Rails has it. */
+export async function removeRecords(
+  owner: Rec,
+  association: Owning,
+  given: readonly unknown[],
+  removal: Removal = removalOf(association),
+): Promise<Rec[]> {
+  const records = checkRecords(association, given.flat());
+  const outcome = await write(owner, association, [], (op) => removeMembers(op, owner, association, records, removal));
+  return Array.isArray(outcome) ? outcome : [];
+}
+
+async function emptying<T>(owner: Rec, association: Owning, body: (op: Operation) => Promise<T>): Promise<T> {
+  return await write(owner, association, [], async (op) => {
+    if (!isNew(owner)) await lockOwners(op, [owner]);
+    return await body(op);
+  });
+}
+
+/** Destroys every member, or its link, with remove callbacks. */
+export async function destroyMembers(owner: Rec, association: Owning): Promise<Rec[]> {
+  return await emptying(owner, association, async (op) => {
+    const stored = isNew(owner)
+      ? []
+      : await storedMembers(op, association, [owner], { lock: association.kind === 'has' ? 'update' : undefined });
+    const links = linksOf(
+      stored.map(() => owner),
+      stored,
+    );
+    if (await removeLinks(op, association, links, 'destroy')) return [];
+    forgetMembers(op, owner, association);
+    return links.map(({ record }) => record);
+  });
+}
+
+export async function clearRecords(owner: Rec, association: Owning): Promise<void> {
+  await emptying(owner, association, (op) => clearMembers(op, [owner], association, removalOf(association)));
+}
+
+export async function clearWithoutCallbacks(owner: Rec, association: Owning): Promise<number> {
+  const removal = removalOf(association);
+  return await emptying(owner, association, async (op) => {
+    const count = (await calculate(membersQuery(owner, association), 'count')) as number;
+    await clearMembers(op, [owner], association, removal === 'destroy' ? 'delete' : removal);
+    return count;
+  });
+}

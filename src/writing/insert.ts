@@ -1,0 +1,173 @@
+import { randomUUID } from 'node:crypto';
+import type { Row } from '../database/dialects/dialect.js';
+import type { Engine } from '../database/engine.js';
+import { asker, execute } from '../database/execute.js';
+import { NotNullViolation } from '../errors.js';
+import { createOrigin, rowKeyId } from '../loading/rows.js';
+import { decode } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import { readKey, readKeyId } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import { snapshotOf, storedAfter } from '../records/changes.js';
+import { fieldsOf, identityOf, metaOfRecord, stateOf } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { insertStatements } from '../sql/mutations.js';
+import type { InsertPlan } from '../sql/mutations.js';
+import { runsOf, uniqueBy } from '../support/lists.js';
+import type { Operation } from './operation.js';
+import { markSaved, rereadColumns } from './rows.js';
+
+/** Values that kinrecord supplies for a new row where it has none. */
+export function suppliedValues(
+  { createdAt, updatedAt, lockColumn, primaryKey }: Meta,
+  now: number,
+): [Column, () => unknown][] {
+  const supplied: [Column, () => unknown][] = [];
+  for (const column of [createdAt, updatedAt]) if (column) supplied.push([column, () => column.type.decode(now)]);
+  if (lockColumn) supplied.push([lockColumn, () => 0]);
+  const [key] = primaryKey;
+  // MySQL cannot return a key that it generated, unless it is a number.
+  if (primaryKey.length === 1 && key!.type.name === 'uuid' && key!.property === 'id')
+    supplied.push([key!, () => key!.type.decode(randomUUID())]);
+  return supplied;
+}
+
+/** Leaves out the columns that no row gives, and asks for defaults only if some row lacks one that another has. */
+export async function planInsert(
+  engine: Engine,
+  model: Meta,
+  candidates: readonly Column[],
+  values: readonly Row[],
+): Promise<InsertPlan> {
+  const given = candidates.map((_, index) => index).filter((index) => values.some((row) => row[index] !== undefined));
+  const kept = given.length > 0 ? given : [0];
+  const rows = values.map((row) => kept.map((index) => row[index]));
+  const ragged = rows.some((row) => row.includes(undefined));
+  const defaultOf = ragged ? await engine.dialect.defaults(model.table, asker(engine)) : (): string => 'default';
+  return { model, columns: kept.map((index) => candidates[index]!), rows, defaultOf };
+}
+
+function ownColumn(record: Rec, column: Column): Column | undefined {
+  const { columns } = metaOfRecord(record);
+  return columns[column.index] === column ? column : columns.find(({ name }) => name === column.name);
+}
+
+/** A null that nobody assigned leaves the column to its default. */
+function valueToInsert(record: Rec, column: Column | undefined): unknown {
+  if (!column) return undefined;
+  const value = fieldsOf(record)[column.property];
+  const assigned =
+    stateOf(record).stored[column.index] !== undefined && !metaOfRecord(record).primaryKey.includes(column);
+  return value === null && !assigned ? undefined : value;
+}
+
+/** No server promises RETURNING's order. Given keys identify the rows, and generated numbers rise in the order of VALUES. */
+function inOrderOf(records: readonly Rec[], rows: Row[], key: readonly Column[]): Row[] {
+  if (rows.length === 1 || key.length === 0) return rows;
+  const positions = key.map((_, index) => index);
+  const byId = new Map(rows.map((row) => [rowKeyId(row, positions, key), row]));
+  const matched = records.map((record) => byId.get(readKeyId(record, key)));
+  if (matched.every((row) => row !== undefined)) return matched;
+  const generated = key.findIndex((column) => readKey(records[0]!, [column]) === null);
+  if (generated < 0 || !['integer', 'bigint'].includes(key[generated]!.type.name)) return rows;
+  return rows.sort((a, b) => (BigInt(a[generated] as number) < BigInt(b[generated] as number) ? -1 : 1));
+}
+
+async function insertReturning(
+  engine: Engine,
+  plan: InsertPlan,
+  records: readonly Rec[],
+  returning: readonly Column[],
+): Promise<Row[]> {
+  const returned: Row[] = [];
+  for (const { statement, count } of insertStatements(engine, { ...plan, returning })) {
+    const { rows } = await execute(engine, statement);
+    for (const row of inOrderOf(records.slice(returned.length, returned.length + count), rows, plan.model.primaryKey))
+      returned.push(row);
+  }
+  return returned;
+}
+
+/** Without RETURNING, ids follow from the first only where the server promises even steps. Elsewhere each row goes alone. */
+async function insertCounting(engine: Engine, plan: InsertPlan, generated: boolean): Promise<bigint[]> {
+  const together = !generated || engine.features.consecutiveIds;
+  const step = generated && together && plan.rows.length > 1 ? await engine.dialect.idStep(asker(engine)) : 1;
+  const ids: bigint[] = [];
+  for (const { statement, count } of insertStatements(engine, together ? plan : { ...plan, mostRows: 1 })) {
+    const { insertId } = await execute(engine, statement);
+    if (generated && !insertId)
+      throw new NotNullViolation(
+        `${plan.model.name}: the database generated no id. Assign the primary key, or make it AUTO_INCREMENT.`,
+      );
+    for (let index = 0; generated && index < count; index++) ids.push(BigInt(insertId!) + BigInt(index * step));
+  }
+  return ids;
+}
+
+async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void> {
+  const { engine, journal } = op;
+  const model = metaOfRecord(records[0]!);
+  const candidates = uniqueBy(
+    [...new Set(records.map(metaOfRecord))].flatMap(({ columns }) => columns),
+    ({ name }) => name,
+  );
+  const values = records.map((record) => candidates.map((column) => valueToInsert(record, ownColumn(record, column))));
+  const afters = records.map((record) => storedAfter(record, metaOfRecord(record).columns));
+  const omitted = candidates.filter((_, index) => values.some((row) => row[index] === undefined));
+  const plan = await planInsert(engine, model, candidates, values);
+
+  function fill(place: number, shared: Column, read: (column: Column) => unknown): void {
+    const record = records[place]!;
+    const column = ownColumn(record, shared);
+    if (!column || values[place]![candidates.indexOf(shared)] !== undefined) return;
+    const value = read(column);
+    if (fieldsOf(record)[column.property] === null) journal.set(record, column, value);
+    afters[place]![column.index] = snapshotOf(column, value);
+  }
+
+  const generated = model.primaryKey.find((column) => omitted.includes(column));
+  const returns = engine.features.returning && omitted.length > 0;
+  if (returns) {
+    const returning = uniqueBy([...model.primaryKey, ...omitted], ({ name }) => name);
+    const rows = await insertReturning(engine, plan, records, returning);
+    rows.forEach((row, place) =>
+      returning.forEach((shared, position) => fill(place, shared, (column) => decode(column, row[position]))),
+    );
+  } else {
+    const ids = await insertCounting(engine, plan, generated !== undefined);
+    ids.forEach((id, place) => fill(place, generated!, (column) => decode(column, id)));
+  }
+  if (generated && readKey(records[0]!, [generated]) === null) {
+    throw new NotNullViolation(
+      `${generated.label} is the primary key, but has no value and the database generated none. Assign it.`,
+    );
+  }
+
+  const origin = createOrigin(engine, undefined);
+  records.forEach((record, place) => {
+    markSaved(op, record, afters[place]!);
+    stateOf(record).origin = origin;
+    op.progress.inserted.add(record);
+  });
+  const defaulted = omitted.filter((column) => column !== generated);
+  if (returns || defaulted.length === 0 || model.primaryKey.length === 0) return;
+  const copies = await rereadColumns(engine, records, defaulted);
+  records.forEach((record, place) => {
+    for (const shared of defaulted)
+      fill(place, shared, ({ property }) => fieldsOf(copies.get(identityOf(record))!)[property]);
+  });
+}
+
+/** Inserts records of one table together, and reads back the ids and defaults that the database gave them. */
+export async function insertRecords(op: Operation, records: readonly Rec[]): Promise<void> {
+  const now = Date.now();
+  for (const run of runsOf(records, metaOfRecord)) {
+    for (const [column, supply] of suppliedValues(metaOfRecord(run[0]!), now)) {
+      for (const record of run)
+        if (fieldsOf(record)[column.property] === null) op.journal.set(record, column, supply());
+    }
+  }
+  // A given id moves the counter, so rows with and without one cannot share a statement.
+  for (const run of runsOf(records, (record) => readKey(record, metaOfRecord(record).primaryKey) === null))
+    await insertAlike(op, run);
+}

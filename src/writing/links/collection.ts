@@ -1,0 +1,295 @@
+import { RecordInvalid, RecordNotSaved } from '../../errors.js';
+import { fetchMembers } from '../../loading/members.js';
+import { hopsOf, pathsOf } from '../../mapping/association.js';
+import type { Association, BelongsTo } from '../../mapping/association.js';
+import { castKey, keyId } from '../../mapping/keys.js';
+import { attach, isLoaded } from '../../records/attach.js';
+import { findSlot, slotOf } from '../../records/slot.js';
+import type { Link } from '../../records/slot.js';
+import { identityOf, isNew, isPersisted } from '../../records/state.js';
+import type { Rec } from '../../records/state.js';
+import { conjuncts } from '../../sql/algebra.js';
+import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { blankQuery, isSliced, keyIn, withDefaults } from '../../sql/query.js';
+import type { Condition } from '../../sql/query.js';
+import { isScoped, lastQuery, routeOf, withLastQuery } from '../../sql/route.js';
+import { groupBy, uniqueBy } from '../../support/lists.js';
+import type { Operation } from '../operation.js';
+import { lockRecords } from '../parents.js';
+import { primaryKeyOf, vanished } from '../rows.js';
+import { allowsRepeats, unstage } from '../staging/members.js';
+import { assertFound, lookUpTargets } from '../staging/resolve.js';
+import { scopeOf } from '../staging/scopes.js';
+import { foreignKeyLinker } from './foreign-key.js';
+import { joinModelLinker } from './join-model.js';
+import { joinTableLinker } from './join-table.js';
+import { addLinks, displace, linksOf, removalOf, requireHooks, runHooks, storedMembers, takeStaged } from './slots.js';
+import type { Linker, Removal } from './slots.js';
+
+/** An association whose links are outside the owner's row. */
+export type Owning = Exclude<Association, BelongsTo>;
+
+const LINKERS = { has: foreignKeyLinker, habtm: joinTableLinker, through: joinModelLinker };
+
+export function linkerOf(association: Owning): Linker<Owning> {
+  return LINKERS[association.kind] as Linker<Owning>;
+}
+
+/** Writers of one owner's links take turns, and none links to an owner that is gone. */
+export async function lockOwners(op: Operation, owners: readonly Rec[]): Promise<void> {
+  const [gone] = await lockRecords(op, owners, 'edit');
+  if (gone) throw vanished(gone);
+}
+
+/** Two sides may add one link at once. Both then lock the side whose join column sorts first. Says whether that is the other. */
+export async function lockOtherSide(op: Operation, association: Owning, records: readonly Rec[]): Promise<boolean> {
+  if (!association.unique || association.kind === 'has') return false;
+  const [toJoin, fromJoin] = hopsOf(association.path);
+  if (toJoin!.to[0]![0]!.name < fromJoin!.from[0]!.name) return false;
+  const hasReverse = [...association.target.associations.values()].some((other) => {
+    const [first, second] = hopsOf(pathsOf(other)[0]!);
+    return (
+      second !== undefined &&
+      first!.target.table === toJoin!.target.table &&
+      first!.to[0]![0]!.name === fromJoin!.from[0]!.name
+    );
+  });
+  if (hasReverse) await lockOwners(op, records.filter(isPersisted));
+  return hasReverse;
+}
+
+function keyChunks({ target }: Owning, records: readonly Rec[]): Condition[] {
+  return chunksOf(records.filter(isPersisted).map(primaryKeyOf), mostKeys(target.key.length) / 2).map((keys) =>
+    keyIn(target.key, keys),
+  );
+}
+
+/** Leaves out links that exist, also where the target's scope hides them. */
+export async function withoutExisting(op: Operation, association: Owning, links: readonly Link[]): Promise<Link[]> {
+  const existing = new Set<Link>();
+  const { inserted } = op.progress;
+  for (const [owner, own] of groupBy(
+    links.filter((link) => !inserted.has(link.owner)),
+    (link) => link.owner,
+  )) {
+    const route = routeOf(association.path, owner);
+    const onJoin = conjuncts(lastQuery(route).wheres).filter(
+      ({ kind }) => kind === 'joined' && association.kind === 'through' && lastQuery(route).joins.length === 0,
+    );
+    const linked = new Set<unknown>();
+    for (const filter of keyChunks(
+      association,
+      own.map(({ record }) => record),
+    )) {
+      const query = {
+        ...blankQuery(association.target),
+        unscoped: true,
+        wheres: [...onJoin, filter],
+        lock: op.freshness,
+      };
+      for (const record of (await fetchMembers(op.engine, withLastQuery(route, query), [owner], { share: true })).all)
+        linked.add(identityOf(record));
+    }
+    for (const link of own) if (linked.has(identityOf(link.record))) existing.add(link);
+  }
+  return links.filter((link) => !existing.has(link));
+}
+
+/** Only the database knows whether a new member meets a scope, and where it sorts. */
+export async function refreshIfScoped(op: Operation, owner: Rec, association: Owning): Promise<void> {
+  if (!isScoped(association.path) || !isLoaded(owner, association, true)) return;
+  const [members] = await storedMembers(op, association, [owner]);
+  op.journal.edit(slotOf(owner, association));
+  attach(owner, association, members!);
+}
+
+export async function addMembers(op: Operation, owner: Rec, association: Owning, given: readonly Rec[]): Promise<void> {
+  const records = allowsRepeats(association) ? given : uniqueBy(given, identityOf);
+  await lockOtherSide(op, association, records);
+  await lockOwners(op, [owner]);
+  // A record that was built here is written now, and must not be linked again by the owner's save.
+  const wanted = new Set(records);
+  const built = takeStaged(op, owner, association, ({ record }) => wanted.has(record));
+  for (const { record } of built) wanted.delete(record);
+  const links = records.filter((record) => wanted.has(record)).map((record) => ({ owner, record }));
+  await addLinks(op, association, linkerOf(association), built, true);
+  await addLinks(
+    op,
+    association,
+    linkerOf(association),
+    association.unique ? await withoutExisting(op, association, links) : links,
+    false,
+  );
+  await refreshIfScoped(op, owner, association);
+}
+
+/** Removes links that are known to exist, between their remove callbacks. Returns the error if one of those halted it. */
+export async function removeLinks(
+  op: Operation,
+  association: Owning,
+  links: readonly Link[],
+  removal: Removal,
+): Promise<RecordNotSaved | undefined> {
+  if (links.length === 0) return undefined;
+  const halted = await runHooks(op, association, 'beforeRemove', links);
+  if (halted) return halted;
+  await linkerOf(association).unlink(op, association, links, removal);
+  displace(op, association, links);
+  await requireHooks(op, association, 'afterRemove', links);
+  return undefined;
+}
+
+/** Those of the records that really are this owner's, in their order. A member's own row is locked, so that it stays one. */
+async function confirmMembers(
+  op: Operation,
+  owner: Rec,
+  association: Owning,
+  records: readonly Rec[],
+): Promise<Link[]> {
+  const confirmed = new Set<unknown>();
+  for (const filter of keyChunks(association, records)) {
+    const [members] = await storedMembers(
+      op,
+      association,
+      [owner],
+      { filter, lock: association.kind === 'has' ? 'update' : undefined },
+      records,
+    );
+    for (const record of members!.records) confirmed.add(identityOf(record));
+  }
+  return uniqueBy(records.toReversed(), identityOf)
+    .reverse()
+    .filter((record) => confirmed.has(identityOf(record)))
+    .map((record) => ({ owner, record }));
+}
+
+/** Removes those of the records that are members. Returns them, or the error if a callback halted it. */
+export async function removeMembers(
+  op: Operation,
+  owner: Rec,
+  association: Owning,
+  records: readonly Rec[],
+  removal: Removal,
+): Promise<Rec[] | RecordNotSaved> {
+  const identities = new Set(records.map(identityOf));
+  const isNamed = ({ record }: Link): boolean => identities.has(identityOf(record));
+  const staged = findSlot(owner, association)?.staged?.added.filter(isNamed) ?? [];
+  let links: Link[] = [];
+  if (!isNew(owner) && records.some(isPersisted)) {
+    await lockOwners(op, [owner]);
+    links = await confirmMembers(op, owner, association, records);
+  }
+  const halted = await removeLinks(op, association, links, removal);
+  if (halted) return halted;
+  unstage(op.journal, owner, association, isNamed);
+  displace(
+    op,
+    association,
+    records.map((record) => ({ owner, record })),
+  );
+  return [...new Set([...links, ...staged].map(({ record }) => record))];
+}
+
+/** Empties the association without its remove callbacks. */
+export async function clearMembers(
+  op: Operation,
+  owners: readonly Rec[],
+  association: Owning,
+  removal: Removal,
+): Promise<void> {
+  const linker = linkerOf(association);
+  const stored = owners.filter((owner) => !isNew(owner));
+  if (stored.length > 0 && !(await linker.unlinkAll?.(op, association, stored, removal))) {
+    const members = await storedMembers(op, association, stored, {
+      lock: association.kind === 'has' ? 'update' : undefined,
+    });
+    await linker.unlink(op, association, linksOf(stored, members), removal);
+  }
+  for (const owner of owners) forgetMembers(op, owner, association);
+}
+
+/** Leaves the slot loaded and empty, unless a scope's limit may have let other rows move up. */
+export function forgetMembers(op: Operation, owner: Rec, association: Owning): void {
+  unstage(op.journal, owner, association, () => true);
+  const slot = op.journal.edit(slotOf(owner, association));
+  slot.reset();
+  if (!isScoped(association.path) || !isSliced(withDefaults(scopeOf(routeOf(association.path, owner)))))
+    slot.load = 'full';
+}
+
+/** As in Rails, a member that cannot be adopted fails the replacement, which is more than an invalid record. */
+export function replacementFailure(owner: Rec, association: Association, error: unknown): unknown {
+  if (!(error instanceof RecordInvalid) || association.kind !== 'has') return error;
+  return new RecordNotSaved(owner, `${association.label} was not replaced. ${error.message}`, { cause: error });
+}
+
+async function recordsFor(
+  owner: Rec,
+  association: Owning,
+  ids: readonly unknown[],
+  current: readonly Rec[],
+): Promise<Rec[]> {
+  const { key } = association.target;
+  const members = new Map(current.map((record) => [identityOf(record), record]));
+  const known = ids.map((id) => members.get(keyId(castKey(id, key), key)));
+  const others = await lookUpTargets(
+    owner,
+    association,
+    ids.filter((_, index) => !known[index]),
+  );
+  let next = 0;
+  const records = known.map((record) => record ?? others[next++]);
+  assertFound(association, ids, records);
+  return records;
+}
+
+/** Makes these the only members, changing only the links that differ from what is stored now. */
+export async function replaceMembers(
+  op: Operation,
+  owner: Rec,
+  association: Owning,
+  given: { records: readonly Rec[] } | { ids: readonly unknown[] },
+): Promise<void> {
+  await lockOwners(op, [owner]);
+  const [stored] = await storedMembers(op, association, [owner], {}, 'records' in given ? given.records : []);
+  const current = groupBy(stored!.records, identityOf);
+  const wanted = uniqueBy(
+    'records' in given ? given.records : await recordsFor(owner, association, given.ids, stored!.records),
+    identityOf,
+  );
+  const kept = new Set(wanted.map(identityOf));
+  const leaving = [...current].filter(([identity]) => !kept.has(identity)).map(([, [record]]) => record!);
+  const joining = wanted.filter((record) => !current.has(identityOf(record)));
+
+  unstage(op.journal, owner, association, ({ record }) => !kept.has(identityOf(record)));
+  const staged = new Map(takeStaged(op, owner, association, () => true).map((link) => [link.record, link]));
+  const slot = op.journal.edit(slotOf(owner, association));
+  Object.assign(slot, { records: [...stored!.records], joins: stored!.joins, load: 'full', staged: undefined });
+
+  const removed =
+    association.kind === 'has'
+      ? await confirmMembers(op, owner, association, leaving)
+      : leaving.map((record) => ({ owner, record }));
+  const halted = await removeLinks(op, association, removed, removalOf(association));
+  if (halted) throw halted;
+  displace(
+    op,
+    association,
+    leaving.map((record) => ({ owner, record })),
+  );
+
+  const links = joining.map((record) => staged.get(record) ?? { owner, record });
+  const lockedMore = await lockOtherSide(op, association, joining);
+  const mayExist = association.unique && (lockedMore || isScoped(association.path));
+  await addLinks(
+    op,
+    association,
+    linkerOf(association),
+    mayExist ? await withoutExisting(op, association, links) : links,
+    false,
+  );
+  op.journal.edit(slot).records = wanted.flatMap(
+    (record) => current.get(identityOf(record))?.map(() => record) ?? [record],
+  );
+  await refreshIfScoped(op, owner, association);
+}

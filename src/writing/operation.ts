@@ -1,0 +1,151 @@
+import type { Lock } from '../database/dialects/dialect.js';
+import type { Engine } from '../database/engine.js';
+import { RecordNotDestroyed, RecordNotSaved } from '../errors.js';
+import { listensTo } from '../mapping/callbacks.js';
+import type { Action } from '../mapping/callbacks.js';
+import type { Event } from '../mapping/declarations.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Link } from '../records/slot.js';
+import { identityOf, metaOfRecord } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { cached } from '../support/lists.js';
+import { catchAbort, runCallbacks } from './callbacks.js';
+import type { Journal } from './journal.js';
+
+/** A row that is being destroyed. */
+export interface Doomed {
+  readonly record: Rec;
+  /** Other objects of the same row. */
+  readonly copies: Rec[];
+  /** Rows that this one points at, which must outlast it. */
+  readonly waiters: Doomed[];
+  blockers: number;
+  stage: 'dependents' | 'waiting' | 'deleted';
+  /** It was asked for by name, so its `lockVersion` counts. */
+  readonly checked: boolean;
+}
+
+/** A record to destroy, and the owner whose dependent it is. */
+export type Victim = Pick<Link, 'record'> & { readonly owner?: Rec | undefined };
+
+/** Saving and destroying call link writers, which call them in turn, so they reach each other through this. */
+export interface Verbs {
+  save(op: Operation, records: readonly Rec[]): Promise<void>;
+  destroy(op: Operation, victims: readonly Victim[]): Promise<void>;
+  /** Runs part of the work in a transaction of another database. */
+  elsewhere(op: Operation, engine: Engine, work: (op: Operation) => Promise<void>): Promise<void>;
+}
+
+/** What an operation knows of the records that it has met. */
+export class Progress {
+  /** Whether each record that has been validated is valid. */
+  readonly verdicts = new Map<Rec, boolean>();
+  /** Records that are saved without validation. */
+  readonly unvalidated = new Set<Rec>();
+  /** Records whose row has been written. */
+  readonly written = new Set<Rec>();
+  readonly inserted = new Set<Rec>();
+  /** Records whose row is locked, and whose stored keys are therefore current. */
+  readonly locked = new Set<Rec>();
+  /** The object that a record was added to or removed from, whose counters in memory follow. */
+  readonly ownerOf = new Map<Rec, Rec>();
+  /** Staged links whose add callbacks have run. */
+  readonly announced = new Set<Link>();
+  /** Work for the end: keys that could not be set because records point at each other. */
+  readonly postponed: (() => Promise<void>)[] = [];
+  readonly waiting: Doomed[] = [];
+  /** Shared with the operation whose callback started this one, so that neither re-enters the other's records. */
+  readonly saving: Set<Rec>;
+  readonly doomed: Map<Meta, Map<unknown, Doomed>>;
+
+  constructor(outer?: Progress) {
+    this.saving = outer?.saving ?? new Set();
+    this.doomed = outer?.doomed ?? new Map<Meta, Map<unknown, Doomed>>();
+  }
+
+  skipValidation(record: Rec): void {
+    this.verdicts.set(record, true);
+    this.unvalidated.add(record);
+  }
+
+  doomOf(record: Rec): Doomed | undefined {
+    return this.doomed.get(metaOfRecord(record).base)?.get(identityOf(record));
+  }
+}
+
+/** One call of a public writer, with everything that it cascades to. */
+export class Operation {
+  /** How to read what others have committed: MySQL needs a lock for that, if the transaction read before it locked. */
+  freshness: Lock | undefined;
+
+  constructor(
+    readonly engine: Engine,
+    readonly journal: Journal,
+    readonly progress: Progress,
+    readonly verbs: Verbs,
+  ) {}
+
+  /** `isValid()` has no transaction, and must not write. */
+  get onlyValidates(): boolean {
+    return this.journal.frame === undefined;
+  }
+
+  save(records: readonly Rec[]): Promise<void> {
+    return this.verbs.save(this, records);
+  }
+
+  destroy(victims: readonly Victim[]): Promise<void> {
+    return this.verbs.destroy(this, victims);
+  }
+
+  noteLock(): void {
+    if (this.journal.frame?.wire.hasSnapshot) this.freshness = 'latest';
+  }
+
+  /** Runs one event's callbacks on each record. `Abort` fails the save or the destroy. */
+  async notify(records: readonly Rec[], event: Event, action: Action, only?: 'prepended' | 'others'): Promise<void> {
+    for (const record of records) {
+      const meta = metaOfRecord(record);
+      if (!listensTo(meta, event)) continue;
+      this.journal.ranCallbacks = true;
+      const abort = await catchAbort(record, () => runCallbacks(record, event, action, only));
+      if (!abort) continue;
+      const [Failure, outcome] = action === 'destroy' ? [RecordNotDestroyed, 'destroyed'] : [RecordNotSaved, 'saved'];
+      throw new Failure(
+        record,
+        `${meta.name} was not ${outcome}: its ${event} callback halted${abort.reason ? `: ${abort.reason}` : '.'}`,
+        { cause: abort },
+      );
+    }
+  }
+}
+
+/** Callbacks expect Rails' order, and a uniqueness check must see the siblings that were saved before. */
+export function savesAlone(model: Meta): boolean {
+  return (
+    listensTo(model, 'beforeSave', 'afterSave', 'beforeCreate', 'afterCreate', 'beforeUpdate', 'afterUpdate') ||
+    hasUniqueness(model)
+  );
+}
+
+export function hasUniqueness(model: Meta): boolean {
+  return model.validations.some(({ rule }) => rule === 'uniqueness');
+}
+
+/**
+ * Splits records into batches that share statements. A record that must go alone, because a callback expects
+ * Rails' order, keeps its place; those between two such are grouped by key.
+ */
+export function batchesOf<T>(items: readonly T[], alone: (item: T) => boolean, keyOf: (item: T) => unknown): T[][] {
+  const batches: T[][] = [];
+  const open = new Map<unknown, T[]>();
+  for (const item of items) {
+    if (alone(item)) {
+      open.clear();
+      batches.push([item]);
+    } else {
+      cached(open, keyOf(item), () => batches[batches.push([]) - 1]!).push(item);
+    }
+  }
+  return batches;
+}

@@ -1,0 +1,74 @@
+import { InvalidValue, RecordInvalid, RecordNotUnique } from '../errors.js';
+import { findRecords } from '../loading/finders.js';
+import { loadRecords, queryEngine } from '../loading/queries.js';
+import { castOrThrow } from '../mapping/column.js';
+import { counterOf } from '../mapping/inverses.js';
+import type { Meta } from '../mapping/meta.js';
+import { rareOf } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { blankQuery, columnTerms } from '../sql/query.js';
+import type { Query } from '../sql/query.js';
+import { groupBy } from '../support/lists.js';
+import { createMember } from './association-commands.js';
+import { operate } from './operate.js';
+import { saveRecord } from './record-commands.js';
+import { changeRows, rowsOf } from './rows.js';
+import { newMember, newRecord, stageBuilt } from './staging/assign.js';
+
+export function buildIn(query: Query, attributes: unknown): Rec {
+  if (!query.via) return newRecord(query, attributes);
+  const { owner, association } = query.via;
+  return stageBuilt(owner, association, newMember(owner, association, attributes, query));
+}
+
+export async function createIn(query: Query, attributes: unknown, keepInvalid?: boolean): Promise<Rec> {
+  if (query.via) return await createMember(query.via.owner, query.via.association, attributes, query, keepInvalid);
+  const record = newRecord(query, attributes);
+  await saveRecord(record);
+  return record;
+}
+
+function isTaken(error: unknown): boolean {
+  if (!(error instanceof RecordInvalid)) return error instanceof RecordNotUnique;
+  return Object.values(error.record.errors.details)
+    .flat()
+    .some((detail) => detail.error === 'taken');
+}
+
+/** Under a unique index, whoever loses the race to create finds the winner's row. */
+export async function findOrCreate(query: Query, matching: Query, attributes: unknown): Promise<Rec> {
+  const first = { ...matching, limit: 1 };
+  const [found] = await loadRecords(first);
+  if (found) return found;
+  try {
+    return await createIn(query, attributes, false);
+  } catch (error) {
+    const [winner] = isTaken(error) ? await loadRecords({ ...first, lock: 'latest' }) : [];
+    if (winner) return winner;
+    throw error;
+  }
+}
+
+/** Counts again, with the owners locked so that no child moves meanwhile. */
+export async function resetCounters(model: Meta, ids: readonly unknown[], names: readonly unknown[]): Promise<void> {
+  const associations =
+    names.length > 0
+      ? names.map((name) => model.association(name))
+      : [...model.associations.values()].filter((association) => counterOf(association));
+  const query: Query = { ...blankQuery(model), unscoped: true, selects: columnTerms(model.key) };
+  await operate(queryEngine(query), [], async (op) => {
+    await findRecords({ ...query, lock: 'edit' }, ids);
+    for (const association of associations) {
+      const column = counterOf(association);
+      if (!column)
+        throw new InvalidValue(
+          `${association.label} has no counter cache to reset. Add counterCache to the belongsTo on the other side.`,
+        );
+      const refine = (target: Meta): Query => ({ ...blankQuery(target), unscoped: true });
+      const owners = await findRecords({ ...query, counts: [{ association, refine }] }, ids);
+      for (const [count, same] of groupBy(owners, (owner) => rareOf(owner).extras![`${association.name}Count`])) {
+        await changeRows(op.engine, rowsOf(same), [[column, castOrThrow(column, count)]]);
+      }
+    }
+  });
+}

@@ -1,0 +1,205 @@
+import { RecordInvalid, RecordNotSaved } from '../errors.js';
+import type { Association, BelongsTo } from '../mapping/association.js';
+import { readKey } from '../mapping/keys.js';
+import { hasChanges } from '../records/changes.js';
+import { findSlot, slotsOf } from '../records/slot.js';
+import type { Link } from '../records/slot.js';
+import { isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { holdingsOf, isLeaving, needsSaving } from './autosave.js';
+import type { Holding } from './autosave.js';
+import {
+  linkerOf,
+  lockOtherSide,
+  lockOwners,
+  removeMembers,
+  replaceMembers,
+  withoutExisting,
+} from './links/collection.js';
+import type { Owning } from './links/collection.js';
+import { replaceOne } from './links/singular.js';
+import { addLinks, noteLinked, takeStaged } from './links/slots.js';
+import { savesAlone } from './operation.js';
+import type { Operation } from './operation.js';
+import { pointAtParent } from './staging/pointers.js';
+import { blame, hasValidationCallbacks, invalid } from './validation/validate.js';
+
+/** A member that cannot be saved fails its owner, with an error that leads to it. */
+async function onBehalfOf(
+  association: Association,
+  holdings: readonly Holding[],
+  work: () => Promise<void>,
+): Promise<void> {
+  const members = holdings.map(({ slot }) => slot.records);
+  const links = holdings.flatMap(({ slot }) => slot.staged?.added ?? []);
+  try {
+    await work();
+  } catch (error) {
+    const blamed =
+      error instanceof RecordInvalid || (error instanceof RecordNotSaved && association.many && !association.autosave);
+    if (!blamed) throw error;
+    const failed: Rec = error.record;
+    const member = links.find(({ join }) => join === failed)?.record ?? failed;
+    const place = members.findIndex((records) => records.includes(member));
+    const isOwnJoin =
+      association.kind === 'through' &&
+      holdings.length === 1 &&
+      association.through.kind === 'has' &&
+      association.through.target.includes(metaOfRecord(failed));
+    if (place < 0 && !isOwnJoin) throw error;
+    const { owner } = holdings[Math.max(place, 0)]!;
+    blame(owner, association, failed, members[place]?.indexOf(member) ?? 0);
+    throw invalid(owner, error);
+  }
+}
+
+/** Whether a new parent needs this new child's id, as a user's primary address does. The child's optional key then waits. */
+function needsChildFirst(child: Rec, association: BelongsTo, parent: Rec): boolean {
+  return (
+    association.optional &&
+    isNew(child) &&
+    slotsOf(parent).some(
+      (slot) => slot.association.kind === 'belongsTo' && !slot.association.optional && slot.records[0] === child,
+    )
+  );
+}
+
+async function saveParentsOf(op: Operation, association: BelongsTo, holdings: readonly Holding[]): Promise<void> {
+  const { autosave } = association;
+  const wanted = holdings.filter(
+    ({
+      owner,
+      slot: {
+        records: [parent],
+      },
+    }) => {
+      if (isNew(parent!)) return autosave !== false && !needsChildFirst(owner, association, parent!);
+      return autosave === true && needsSaving(parent!, owner);
+    },
+  );
+  if (wanted.length > 0)
+    await onBehalfOf(association, wanted, () => op.save(wanted.map(({ slot }) => slot.records[0]!)));
+  for (const { owner, slot } of holdings) {
+    const [parent] = slot.records;
+    if (!slot.staged || !parent) continue;
+    if (isPersisted(parent)) pointAtParent(op.journal, owner, association, parent);
+    else if (autosave !== false) op.progress.postponed.push(() => closeCycle(op, owner, association, parent));
+  }
+}
+
+async function closeCycle(op: Operation, child: Rec, association: BelongsTo, parent: Rec): Promise<void> {
+  await op.save([parent]);
+  if (!isPersisted(parent) || findSlot(child, association)?.records[0] !== parent) return;
+  pointAtParent(op.journal, child, association, parent);
+  await op.save([child]);
+}
+
+/** Saves what the records point at, and copies the keys. Returns parents to destroy once nothing points at them. */
+export async function saveParents(op: Operation, records: readonly Rec[]): Promise<Rec[]> {
+  const leaving: Rec[] = [];
+  for (const [association, all] of holdingsOf(records)) {
+    if (association.kind !== 'belongsTo') continue;
+    const staying: Holding[] = [];
+    for (const holding of all) {
+      const [parent] = holding.slot.records;
+      if (parent && isLeaving(association, parent)) {
+        pointAtParent(op.journal, holding.owner, association, null);
+        if (isPersisted(parent)) leaving.push(parent);
+      } else if (parent && (holding.slot.staged ?? association.autosave)) {
+        staying.push(holding);
+      }
+    }
+    if (staying.length > 0) await saveParentsOf(op, association, staying);
+  }
+  return leaving;
+}
+
+async function removeLeaving(op: Operation, association: Owning, { owner, slot }: Holding): Promise<void> {
+  const leaving = slot.records.filter((member) => isLeaving(association, member));
+  if (leaving.length === 0) return;
+  if (association.kind === 'through' && !association.many && !op.progress.inserted.has(owner))
+    return await replaceOne(op, owner, association, undefined);
+  const outcome = await removeMembers(op, owner, association, leaving, 'destroy');
+  if (!Array.isArray(outcome)) throw outcome;
+}
+
+/** The staged links that still need writing. One whose record or join was saved by itself is made already. */
+function linksToWrite(op: Operation, association: Owning, { owner }: Holding): Link[] {
+  const links = takeStaged(op, owner, association, ({ record }) => association.autosave !== false || !isNew(record));
+  if (association.kind !== 'has' || op.progress.inserted.has(owner)) return links;
+  const { to, from } = association.hop;
+  // Once saved by itself, a record that points at another owner was moved there on purpose.
+  return links.filter(
+    ({ record }) =>
+      isNew(record) ||
+      readKey(record, to[0]!) === null ||
+      (hasChanges(record) && pointsAt(record, to[0]!, owner, from)),
+  );
+}
+
+async function writeLinks(op: Operation, association: Owning, staged: readonly Link[]): Promise<void> {
+  if (staged.length === 0) return;
+  let links = staged;
+  const ofStoredOwners = staged.filter(({ owner, record }) => !op.progress.inserted.has(owner) && !isNew(record));
+  if (association.unique && ofStoredOwners.length > 0) {
+    await lockOtherSide(
+      op,
+      association,
+      ofStoredOwners.map(({ record }) => record),
+    );
+    await lockOwners(
+      op,
+      ofStoredOwners.map(({ owner }) => owner),
+    );
+    links = await withoutExisting(op, association, staged);
+    noteLinked(association, staged);
+  }
+  for (const { record } of links) {
+    if (association.autosave && !association.validate) op.progress.skipValidation(record);
+    // Rails validates a collection's new member again as it inserts it, when its siblings are stored.
+    else if (
+      association.many &&
+      !association.autosave &&
+      !op.progress.saving.has(record) &&
+      hasValidationCallbacks(metaOfRecord(record))
+    )
+      op.progress.verdicts.delete(record);
+  }
+  await addLinks(op, association, linkerOf(association), links, true);
+}
+
+async function saveMembersOf(op: Operation, association: Owning, holdings: readonly Holding[]): Promise<void> {
+  for (const holding of association.autosave ? holdings : []) await removeLeaving(op, association, holding);
+  for (const { owner, slot } of holdings.filter((holding) => holding.slot.staged?.replace)) {
+    if (association.many) await replaceMembers(op, owner, association, { records: slot.records });
+    else await replaceOne(op, owner, association, slot.records[0]);
+  }
+
+  const links = holdings.flatMap((holding) => linksToWrite(op, association, holding));
+  const linkOf = new Map(links.map((link) => [link.record, link]));
+  const members = association.autosave
+    ? holdings.flatMap(({ owner, slot }) =>
+        slot.records.filter((member) => linkOf.has(member) || needsSaving(member, owner)),
+      )
+    : [];
+  const edited = members.filter((member) => !linkOf.has(member));
+  if (!association.validate) for (const member of edited) op.progress.skipValidation(member);
+
+  if (edited.length > 0 && linkOf.size === links.length && members.some((member) => savesAlone(metaOfRecord(member)))) {
+    // Callbacks see edited and new members in the collection's own order.
+    for (const member of new Set(members))
+      await (linkOf.has(member) ? writeLinks(op, association, [linkOf.get(member)!]) : op.save([member]));
+  } else {
+    await op.save(edited);
+    await writeLinks(op, association, links);
+  }
+}
+
+/** Writes what is staged on records whose own rows are written, one association at a time for all of them. */
+export async function saveMembers(op: Operation, records: readonly Rec[]): Promise<void> {
+  for (const [association, all] of holdingsOf(records)) {
+    if (association.kind === 'belongsTo') continue;
+    const holdings = all.filter(({ slot }) => slot.staged ?? (association.autosave && slot.records.length > 0));
+    if (holdings.length > 0) await onBehalfOf(association, holdings, () => saveMembersOf(op, association, holdings));
+  }
+}

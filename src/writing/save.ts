@@ -1,0 +1,144 @@
+import { listensTo } from '../mapping/callbacks.js';
+import { hasChanges } from '../records/changes.js';
+import { slotsOf } from '../records/slot.js';
+import { isNew, metaOfRecord, recordEngine, stateOf } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { groupBy } from '../support/lists.js';
+import { shiftCounters } from './counters.js';
+import { insertRecords } from './insert.js';
+import { batchesOf, hasUniqueness, savesAlone } from './operation.js';
+import type { Operation } from './operation.js';
+import { isMoved, lockRecords, tendedParents } from './parents.js';
+import { assertPersisted, byTable, updateRecords, vanished } from './rows.js';
+import { saveMembers, saveParents } from './save-associated.js';
+import { settleStaged } from './settle.js';
+import { queueChildTouches, queueParentTouches } from './touch.js';
+import { validateCasts, validateRules } from './validation/attributes.js';
+import { hasErrors, hasValidationCallbacks, invalid, validateRecords } from './validation/validate.js';
+
+function assertCastable(records: readonly Rec[]): void {
+  const failed = records.find(validateCasts);
+  if (failed) throw invalid(failed);
+}
+
+/** Writes rows of one table, with their counters and touches. */
+async function writeRows(op: Operation, records: readonly Rec[]): Promise<void> {
+  const created = records.filter(isNew);
+  const stored = records.filter((record) => !isNew(record));
+  const tends = records.some((record) => tendedParents(metaOfRecord(record)).length > 0);
+  if (tends) {
+    const moved = stored.filter((record) =>
+      tendedParents(metaOfRecord(record)).some((association) => isMoved(record, association)),
+    );
+    const [gone] = await lockRecords(op, moved, 'edit');
+    if (gone) throw vanished(gone);
+  }
+  const changing = [...created, ...stored.filter(hasChanges)];
+  if (tends) {
+    await shiftCounters(op, created, 'create');
+    await shiftCounters(op, stored, 'update');
+    await queueParentTouches(op, changing, 'write');
+  }
+  if (created.length > 0) await insertRecords(op, created);
+  if (stored.length > 0) await updateRecords(op, stored);
+  await queueChildTouches(op, changing);
+}
+
+async function ensureValid(op: Operation, records: readonly Rec[]): Promise<void> {
+  const { verdicts } = op.progress;
+  const judged = records.filter((record) => verdicts.has(record));
+  await validateRecords(op, records);
+  const failed = records.find((record) => !verdicts.get(record));
+  if (failed) throw invalid(failed);
+  // Keys and values may have been set since they were judged, or they were never judged at all.
+  if (judged.length > 0) await settleStaged(op, judged);
+  assertCastable(judged);
+}
+
+/** Its parents and earlier siblings are stored by now, which they were not when it was first validated. */
+async function recheckUniqueness(op: Operation, record: Rec): Promise<void> {
+  if (!hasUniqueness(metaOfRecord(record)) || op.progress.written.size === 0 || op.progress.unvalidated.has(record))
+    return;
+  await validateRules(record, isNew(record) ? 'create' : 'update', ({ rule }) => rule !== 'uniqueness');
+  if (hasErrors(record)) throw invalid(record);
+}
+
+/** Rails' order of events, for many records at once. Only records without callbacks come in batches. */
+async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> {
+  const [first] = records as [Rec];
+  const model = metaOfRecord(first);
+  await ensureValid(op, records);
+  const leaving = await saveParents(op, records);
+  await recheckUniqueness(op, first);
+
+  const [action, before, after] = isNew(first)
+    ? (['create', 'beforeCreate', 'afterCreate'] as const)
+    : (['update', 'beforeUpdate', 'afterUpdate'] as const);
+  if (listensTo(model, 'beforeSave', before)) {
+    await op.notify(records, 'beforeSave', action);
+    await op.notify(records, before, action);
+    // The callbacks may have assigned or staged anything.
+    assertCastable(records);
+    await settleStaged(op, records);
+    leaving.push(...(await saveParents(op, records)));
+  }
+  await writeRows(op, records);
+  if (leaving.length > 0) await op.destroy(leaving.map((record) => ({ record })));
+  await saveMembers(op, records);
+
+  if (!listensTo(model, after, 'afterSave')) return;
+  await op.notify(records, after, action);
+  await op.notify(records, 'afterSave', action);
+  await settleStaged(op, records);
+  await saveMembers(op, records);
+}
+
+/** Saves even if the record is being saved further up, as when its own callback calls `update`. */
+export async function saveNow(op: Operation, records: readonly Rec[]): Promise<void> {
+  const { saving } = op.progress;
+  const entered = records.filter((record) => !saving.has(record));
+  for (const record of records) {
+    if (stateOf(record).status === 'destroyed') assertPersisted(record, 'save it');
+    saving.add(record);
+    op.journal.enlist(record);
+  }
+  try {
+    await saveBatch(op, records);
+  } finally {
+    for (const record of entered) saving.delete(record);
+  }
+}
+
+function goesAlone(op: Operation, record: Rec, siblings: ReadonlySet<Rec>): boolean {
+  const model = metaOfRecord(record);
+  if (savesAlone(model) || (!op.progress.verdicts.has(record) && hasValidationCallbacks(model))) return true;
+  // A sibling that it points at needs its id first.
+  return slotsOf(record).some(
+    ({ association, records: [parent] }) =>
+      association.kind === 'belongsTo' && parent !== undefined && isNew(parent) && siblings.has(parent),
+  );
+}
+
+/** Saves records that a save has reached. Each runs its callbacks once, however many paths lead to it. */
+export async function saveRecords(op: Operation, given: readonly Rec[]): Promise<void> {
+  const { saving, written } = op.progress;
+  const records = new Set(given);
+  for (const batch of batchesOf(
+    [...records],
+    (record) => goesAlone(op, record, records),
+    (record) => metaOfRecord(record).base,
+  )) {
+    for (const [engine, local] of groupBy(batch, (record) => recordEngine(record, op.engine))) {
+      const work = async (here: Operation): Promise<void> => {
+        // A record whose row is written already only needs the key that a link has just given it.
+        for (const again of byTable(local.filter((record) => written.has(record) && hasChanges(record))).values()) {
+          assertCastable(again);
+          await writeRows(here, again);
+        }
+        const unsaved = local.filter((record) => !written.has(record) && !saving.has(record));
+        if (unsaved.length > 0) await saveNow(here, unsaved);
+      };
+      await (engine === op.engine ? work(op) : op.verbs.elsewhere(op, engine, work));
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import { findSlot } from '../records/slot.js';
+import { isNew } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { holdingsOf } from './autosave.js';
+import { lockOwners, replaceMembers } from './links/collection.js';
+import { requireHooks } from './links/slots.js';
+import type { Operation } from './operation.js';
+import { isUnresolved, resolveStaged } from './staging/resolve.js';
+
+/** Readies staged changes for validation: finds the records that they name, and runs their add callbacks. */
+export async function settleStaged(op: Operation, records: readonly Rec[]): Promise<void> {
+  for (const [association, holdings] of holdingsOf(records)) {
+    const staging = holdings.filter(({ slot }) => slot.staged).map(({ owner }) => owner);
+    if (staging.length === 0) continue;
+    const replacing = (): Rec[] =>
+      staging.filter((owner) => {
+        const staged = findSlot(owner, association)?.staged;
+        return !op.onlyValidates && !isNew(owner) && (staged?.replace === true || staged?.ids !== undefined);
+      });
+    // Before the first read, so that on MySQL the transaction's snapshot already has what earlier writers committed.
+    await lockOwners(op, replacing());
+    if (staging.some((owner) => isUnresolved(owner, association))) await resolveStaged(staging, association);
+    if (op.onlyValidates || association.kind === 'belongsTo' || Object.keys(association.hooks).length === 0) continue;
+
+    // Remove callbacks come before add callbacks, and expect their change to be made, so such a replacement cannot wait.
+    for (const owner of replacing())
+      await replaceMembers(op, owner, association, { records: findSlot(owner, association)!.records });
+    for (const link of staging.flatMap((owner) => findSlot(owner, association)?.staged?.added ?? [])) {
+      if (op.progress.announced.has(link)) continue;
+      op.progress.announced.add(link);
+      await requireHooks(op, association, 'beforeAdd', [link]);
+      await requireHooks(op, association, 'afterAdd', [link]);
+    }
+  }
+}

@@ -1,0 +1,216 @@
+import { InvalidValue } from '../../errors.js';
+import { notFound } from '../../loading/finders.js';
+import { accessorsOf } from '../../mapping/accessors.js';
+import { pathFrom } from '../../mapping/association.js';
+import type { Association } from '../../mapping/association.js';
+import { Uncastable, castBoolean } from '../../mapping/casts.js';
+import { castKey, keyId } from '../../mapping/keys.js';
+import type { Meta } from '../../mapping/meta.js';
+import { castInput } from '../../mapping/value-types.js';
+import { isLoaded } from '../../records/attach.js';
+import { blankRecord } from '../../records/hydrate.js';
+import { findSlot, slotOf } from '../../records/slot.js';
+import type { Link } from '../../records/slot.js';
+import { fieldsOf, identityOf, isNew, metaOfRecord, rareOf } from '../../records/state.js';
+import type { Rec } from '../../records/state.js';
+import { presets } from '../../sql/algebra.js';
+import { withDefaults } from '../../sql/query.js';
+import type { Query } from '../../sql/query.js';
+import { lastQuery, refine, routeOf } from '../../sql/route.js';
+import { isBlank, isBlankText, isPlainObject } from '../../support/values.js';
+import type { Dictionary } from '../../support/values.js';
+import {
+  assertWritable,
+  checkAttributes,
+  checkIds,
+  checkMembers,
+  hasOwnSetter,
+  modelFor,
+  nestedEntries,
+  unknownAttribute,
+} from './input.js';
+import type { Joined } from './input.js';
+import { joinConditions, scopeOf } from './scopes.js';
+import { stageAdd, stageIds, stageReplace } from './members.js';
+import { directly, pointAtOwner, pointAtParent, stageParent } from './pointers.js';
+
+function assignEntry(record: Rec, name: string, value: unknown): void {
+  const model = metaOfRecord(record);
+  const column = model.findColumn(name);
+  if (column) {
+    const cast = castInput(column.type, value);
+    // What cannot be cast stays as it was typed, for validation to report and for a form to show again.
+    return directly.set(record, column, cast instanceof Uncastable ? value : cast);
+  }
+  const accessor = accessorsOf(model).get(name);
+  if (!accessor) {
+    if (!hasOwnSetter(model, name)) throw unknownAttribute(model, name);
+    fieldsOf(record)[name] = value;
+    return;
+  }
+  const { role, association } = accessor;
+  if (role === 'records') setMembers(record, association, checkMembers(association, value));
+  else if (role === 'ids') setIds(record, association, checkIds(association, value));
+  else assignNested(record, association, nestedEntries(association, value));
+}
+
+function assignChecked(record: Rec, attributes: Dictionary): void {
+  const model = metaOfRecord(record);
+  const names = Object.keys(attributes);
+  // Columns go first, so that the defaults and scopes of associations see them.
+  for (const name of names) if (model.findColumn(name)) assignEntry(record, name, attributes[name]);
+  for (const name of names) if (!model.findColumn(name)) assignEntry(record, name, attributes[name]);
+}
+
+export function assign(record: Rec, attributes: unknown): void {
+  checkAttributes(metaOfRecord(record), attributes);
+  assignChecked(record, attributes);
+}
+
+/** A record that meets the query's equalities. Its attributes are the caller's to assign. */
+function presetRecord(query: Query, attributes: unknown, check: boolean): Rec {
+  const fixed = presets(withDefaults(query).wheres);
+  const model = modelFor(query.model, { ...fixed, ...(isPlainObject(attributes) ? attributes : {}) });
+  if (check) checkAttributes(model, attributes);
+  const record = blankRecord(model);
+  for (const [name, value] of Object.entries(fixed)) assignEntry(record, name, value);
+  return record;
+}
+
+export function newRecord(query: Query, attributes: unknown): Rec {
+  const record = presetRecord(query, attributes, true);
+  assignChecked(record, attributes as Dictionary);
+  return record;
+}
+
+/** A record for an association, not staged in it yet. `refinement` holds the conditions chained onto it. */
+export function newMember(
+  owner: Rec,
+  association: Association,
+  attributes: unknown,
+  refinement?: Query,
+  checked = false,
+): Rec {
+  assertWritable(association);
+  const path = pathFrom(association, owner);
+  if (!path)
+    throw new InvalidValue(
+      `${association.label} is polymorphic, so it does not know what to build. Make the record yourself, and pass it to set().`,
+    );
+  const record = presetRecord(scopeOf(refine(routeOf(path, owner), refinement)), attributes, !checked);
+  if (association.defaults) assign(record, association.defaults(owner));
+  // First, so that the record's own defaults and nested records can read their owner.
+  if (association.kind === 'has') pointAtOwner(directly, owner, association, record);
+  assignChecked(record, attributes as Dictionary);
+  return record;
+}
+
+export function newJoin(owner: Rec, association: Joined, record: Rec): Rec {
+  const { through, source } = association;
+  // A singular association has one join record, which the application may have built already.
+  const built = through.many ? undefined : findSlot(owner, through)?.records.find(isNew);
+  const join = built ?? newMember(owner, through, presets(joinConditions(association, owner)));
+  pointAtParent(directly, join, source, record);
+  return join;
+}
+
+export function linkMaker(owner: Rec, association: Association): (record: Rec) => Link {
+  // A stored owner's hasOneThrough updates the join record that it has.
+  const needsJoin = association.kind === 'through' && (association.many || isNew(owner));
+  return (record) => ({ owner, record, join: needsJoin ? newJoin(owner, association as Joined, record) : undefined });
+}
+
+export function setMembers(owner: Rec, association: Association, records: readonly Rec[]): void {
+  if (association.kind === 'belongsTo') stageParent(owner, association, records[0] ?? null);
+  else stageReplace(owner, association, records, linkMaker(owner, association));
+}
+
+export function setIds(owner: Rec, association: Association, ids: readonly unknown[]): void {
+  if (ids.length === 0) setMembers(owner, association, []);
+  else stageIds(owner, association, ids);
+}
+
+export function stageBuilt(owner: Rec, association: Association, record: Rec): Rec {
+  if (association.kind === 'belongsTo') stageParent(owner, association, record);
+  else stageAdd(owner, association, [record], linkMaker(owner, association), true);
+  return record;
+}
+
+/** The id that an entry of nested attributes names, if any. */
+export function entryId(model: Meta, entry: Dictionary): unknown {
+  const parts = model.primaryKey.map(({ property }) => entry[property]);
+  if (!isBlank(entry.id) && !model.findColumn('id')) return entry.id;
+  return parts.length === 0 || parts.some((part) => part === undefined || part === null || isBlankText(part))
+    ? undefined
+    : parts.length === 1
+      ? parts[0]
+      : parts;
+}
+
+function asksToDestroy({ label }: Association, { _destroy: flag }: Dictionary): boolean {
+  const destroy = flag === undefined || flag === null || isBlankText(flag) ? false : castBoolean(flag);
+  if (destroy instanceof Uncastable) throw new InvalidValue(`_destroy in ${label}Attributes ${destroy.reason}.`);
+  return destroy;
+}
+
+function isRejected({ nested }: Association, entry: Dictionary): boolean {
+  const { rejectIf } = nested!;
+  if (rejectIf === 'allBlank')
+    return Object.entries(entry).every(([name, value]) => name === '_destroy' || isBlank(value));
+  return Boolean(rejectIf?.(entry));
+}
+
+function nestedTarget(owner: Rec, association: Association): Meta {
+  const path = pathFrom(association, owner);
+  return path ? lastQuery(routeOf(path, owner)).model : (association as { targets: readonly Meta[] }).targets[0]!;
+}
+
+/** Applies entries, given the stored members that they may name. Nothing is applied if one names another record. */
+export function applyNested(
+  owner: Rec,
+  association: Association,
+  entries: readonly Dictionary[],
+  members: readonly Rec[],
+): void {
+  const model = nestedTarget(owner, association);
+  const { allowDestroy, updateOnly } = association.nested!;
+  const byId = new Map(members.map((member) => [identityOf(member), member]));
+  const targets = entries.map((entry) => {
+    const id = entryId(model, entry);
+    if (updateOnly && !association.many && members[0]) return members[0];
+    const member = id === undefined ? undefined : byId.get(keyId(castKey(id, model.key), model.key));
+    if (id !== undefined && !member) throw notFound(model, [id], ` in ${association.label}`);
+    return member;
+  });
+
+  const slot = slotOf(owner, association);
+  const inSlot = new Set(targets.some(Boolean) ? slot.records : []);
+  entries.forEach((entry, index) => {
+    const member = targets[index];
+    const destroy = allowDestroy === true && asksToDestroy(association, entry);
+    if (destroy ? !member : isRejected(association, entry)) return;
+    const skipped = member
+      ? ['_destroy', 'id', ...model.primaryKey.map(({ property }) => property)]
+      : ['_destroy', 'id'];
+    const attributes = Object.fromEntries(Object.entries(entry).filter(([name]) => !skipped.includes(name)));
+    const unsaved = association.many ? undefined : slot.records.find(isNew);
+    const record = member ?? unsaved;
+    if (!record) return void stageBuilt(owner, association, newMember(owner, association, attributes, undefined, true));
+    if (member && !inSlot.has(member) && inSlot.add(member)) slot.add(member);
+    assignChecked(record, attributes);
+    if (destroy) rareOf(record).marked = true;
+  });
+}
+
+/** Entries that name stored records wait for those to be loaded, which only `await` may do. */
+function assignNested(owner: Rec, association: Association, entries: readonly Dictionary[]): void {
+  const model = nestedTarget(owner, association);
+  const slot = slotOf(owner, association);
+  const needsMembers =
+    association.nested!.updateOnly === true || entries.some((entry) => entryId(model, entry) !== undefined);
+  if (slot.staged?.nested || (needsMembers && !isLoaded(owner, association, true))) {
+    slot.stage().nested = [...(slot.staged!.nested ?? []), ...entries.map((entry) => ({ ...entry }))];
+  } else {
+    applyNested(owner, association, entries, needsMembers ? slot.records : []);
+  }
+}

@@ -1,0 +1,160 @@
+import {
+  AssociationTypeMismatch,
+  InvalidValue,
+  ReadOnlyAssociation,
+  TooManyRecords,
+  UnknownAttribute,
+} from '../../errors.js';
+import { accessorsOf } from '../../mapping/accessors.js';
+import { isPolymorphic, targetsOf } from '../../mapping/association.js';
+import type { Association, BelongsTo, Has, Through } from '../../mapping/association.js';
+import { castKey, keyId } from '../../mapping/keys.js';
+import type { Meta } from '../../mapping/meta.js';
+import { lineageOf } from '../../mapping/registry.js';
+import { isRecord, metaOfRecord } from '../../records/state.js';
+import type { Rec } from '../../records/state.js';
+import { assertTarget } from '../../sql/parse-conditions.js';
+import { uniqueBy } from '../../support/lists.js';
+import { suggest } from '../../support/options.js';
+import { isBlankText, isPlainObject, kindOf, quoted } from '../../support/values.js';
+import type { Dictionary } from '../../support/values.js';
+
+export const DEEPEST_NESTING = 32;
+export const LONGEST_LIST = 100_000;
+
+/** A through association that has one join record for each link. */
+export type Joined = Through & { readonly through: Has; readonly source: BelongsTo };
+
+export function assertWritable(association: Association): void {
+  if (association.kind !== 'through') return;
+  const { label, through, source, many } = association;
+  if (through.kind === 'has' && source.kind === 'belongsTo' && through.many === many) return;
+  throw new ReadOnlyAssociation(
+    `${label} is read-only: it does not go through one join record that belongs to both sides. Write through ${source.label} instead.`,
+  );
+}
+
+export function checkRecords(association: Association, given: unknown): Rec[] {
+  assertWritable(association);
+  if (!Array.isArray(given))
+    throw new AssociationTypeMismatch(`${association.label} takes a list of records, not ${kindOf(given)}.`);
+  return Array.from(given as unknown[], (record) => {
+    if (!isRecord(record)) {
+      const instead = isPlainObject(record) ? ' To give attributes, use build(), create() or nestedAttributes.' : '';
+      throw new AssociationTypeMismatch(`${association.label} takes records, not ${kindOf(record)}.${instead}`);
+    }
+    assertTarget(association, metaOfRecord(record));
+    return record;
+  });
+}
+
+/** What an association's own name takes: a list for a collection, and otherwise a record or null. */
+export function checkMembers(association: Association, given: unknown): Rec[] {
+  return checkRecords(association, association.many ? given : given === null ? [] : [given]);
+}
+
+function checkLength(what: string, length: number, limit = LONGEST_LIST): void {
+  if (length > limit)
+    throw new TooManyRecords(`${what} takes at most ${limit} entries at a time, but was given ${length}.`);
+}
+
+function isIndexed(value: Dictionary): boolean {
+  return Object.keys(value).every((key) => /^\d+$/.test(key));
+}
+
+/** Ids as forms send them: one or many, as strings, with blanks and repeats. One that cannot be cast stays, and is not found. */
+export function checkIds(association: Association, given: unknown): unknown[] {
+  assertWritable(association);
+  const { key } = targetsOf(association)[0]!;
+  const what = `The id list of ${association.label}`;
+  // Query-string parsers turn a long list into an object keyed by index. An empty object is no such list.
+  const indexed = isPlainObject(given) && Object.keys(given).length > 0 && isIndexed(given);
+  const list: readonly unknown[] = Array.isArray(given) ? given : indexed ? Object.values(given) : [given];
+  checkLength(what, list.length);
+  const ids = Array.from(list)
+    .filter((id) => id !== null && !isBlankText(id))
+    .map((id) => {
+      const cast = castKey(id, key);
+      if (cast !== null || ['string', 'number', 'bigint'].includes(typeof id) || (key.length > 1 && Array.isArray(id)))
+        return { id: cast ?? id, cast };
+      throw new InvalidValue(`${what} holds ${kindOf(id)}. Give ids, or null or [] for none.`);
+    });
+  return uniqueBy(ids, (entry) => (entry.cast === null ? entry : keyId(entry.cast, key))).map(({ id }) => id);
+}
+
+/** Nested attributes as a list of entries. A form sends a collection's as an object keyed by index, or by any token. */
+export function nestedEntries(association: Association, given: unknown): Dictionary[] {
+  assertWritable(association);
+  const what = `${association.label}Attributes`;
+  const keyed = association.many && isPlainObject(given) && !Object.hasOwn(given, 'id');
+  const list: readonly unknown[] =
+    association.many && Array.isArray(given) ? given : keyed ? Object.values(given) : [given];
+  checkLength(what, list.length, Math.min(association.nested?.limit ?? LONGEST_LIST, LONGEST_LIST));
+  return Array.from(list, (entry) => {
+    if (isPlainObject(entry)) return entry;
+    throw new InvalidValue(
+      `${what} takes ${association.many ? 'a list of objects' : 'an object'} of attributes, not ${kindOf(entry)}.`,
+    );
+  });
+}
+
+export function checkNesting(model: Meta, depth: number): void {
+  if (depth > DEEPEST_NESTING)
+    throw new InvalidValue(
+      `Attributes of ${model.name} are nested more than ${DEEPEST_NESTING} levels deep. Save them in several steps.`,
+    );
+}
+
+/** Whether the application's own class has a setter of this name, as for a password that is stored hashed. */
+export function hasOwnSetter(model: Meta, name: string): boolean {
+  return lineageOf(model.modelClass!)
+    .slice(1)
+    .some(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name)?.set !== undefined);
+}
+
+export function unknownAttribute(model: Meta, name: string): UnknownAttribute {
+  const association = model.associations.get(name.replace(/Attributes$/, ''));
+  const known = [...model.columns.map(({ property }) => property), ...accessorsOf(model).keys()];
+  const fix = association ? `Add nestedAttributes: true to ${association.label}.` : suggest(name, known);
+  return new UnknownAttribute(`${model.name} has no attribute ${quoted(name)}. ${fix}`);
+}
+
+/** The subclass that attributes ask for. */
+export function modelFor(model: Meta, attributes: Dictionary): Meta {
+  return model.typeColumn && Object.hasOwn(attributes, 'type') ? model.subclass(attributes.type ?? null) : model;
+}
+
+function checkEntry(model: Meta, name: string, value: unknown, depth: number): void {
+  if (value === undefined)
+    throw new InvalidValue(
+      `The attribute ${quoted(name)} of ${model.name} is undefined. Pass null to clear it, or leave it out.`,
+    );
+  if (model.findColumn(name)) return;
+  const accessor = accessorsOf(model).get(name);
+  if (!accessor) {
+    if (!hasOwnSetter(model, name)) throw unknownAttribute(model, name);
+    return;
+  }
+  const { role, association } = accessor;
+  if (role === 'records') checkMembers(association, value);
+  if (role === 'ids') checkIds(association, value);
+  if (role !== 'nested') return;
+  for (const { _destroy, id, ...entry } of nestedEntries(association, value)) {
+    // Which model an entry is for may only be known once its record is loaded.
+    const candidates =
+      isPolymorphic(association) || id !== undefined
+        ? targetsOf(association).flatMap(({ family }) => family)
+        : [modelFor(targetsOf(association)[0]!, entry)];
+    const fits = (candidate: Meta): boolean =>
+      Object.keys(entry).every((key) => candidate.findColumn(key) ?? accessorsOf(candidate).has(key));
+    checkAttributes(candidates.find(fits) ?? candidates[0]!, entry, depth + 1);
+  }
+}
+
+/** Refuses bad attributes at any depth, before any of them is assigned. */
+export function checkAttributes(model: Meta, attributes: unknown, depth = 0): asserts attributes is Dictionary {
+  if (!isPlainObject(attributes))
+    throw new InvalidValue(`Attributes of ${model.name} must be a plain object, not ${kindOf(attributes)}.`);
+  checkNesting(model, depth);
+  for (const [name, value] of Object.entries(attributes)) checkEntry(model, name, value, depth);
+}

@@ -1,0 +1,90 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { Uncastable, castDecimal } from '../../mapping/casts.js';
+import { BOUNDS } from '../../mapping/validations.js';
+import type { Rule } from '../../mapping/validations.js';
+import { isBlank } from '../../support/values.js';
+import type { Dictionary } from '../../support/values.js';
+
+/** An error's code, and the figure in its message. */
+export type Offence = readonly [code: string, count?: unknown];
+
+/** Whether each bound holds, given the sign of value minus bound. */
+const HOLDS: Record<(typeof BOUNDS)[number], (sign: number) => boolean> = {
+  greaterThan: (sign) => sign > 0,
+  greaterThanOrEqualTo: (sign) => sign >= 0,
+  equalTo: (sign) => sign === 0,
+  lessThan: (sign) => sign < 0,
+  lessThanOrEqualTo: (sign) => sign <= 0,
+  otherThan: (sign) => sign !== 0,
+};
+
+/** Exact, since decimals and bigints may have more digits than a number. */
+function compareDecimals(a: string, b: string): number {
+  const places = Math.max(...[a, b].map((decimal) => decimal.split('.')[1]?.length ?? 0));
+  const [x, y] = [a, b].map((decimal) => {
+    const [whole, fraction = ''] = decimal.split('.');
+    return BigInt(`${whole}${fraction.padEnd(places, '0')}`);
+  }) as [bigint, bigint];
+  return x < y ? -1 : Number(x > y);
+}
+
+function textOf(value: unknown): string {
+  // A column type of the application's own is measured by its toString.
+  return value === null ? '' : String(value as string);
+}
+
+function lengthOf(value: unknown): number {
+  if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
+  // In code points, as the databases count, so that an emoji is one.
+  return Array.from(textOf(value)).length;
+}
+
+function isAmong(value: unknown, list: unknown): boolean {
+  return (list as unknown[]).some(
+    (item) => item === value || (item instanceof Date && value instanceof Date && +item === +value),
+  );
+}
+
+/** The rules that need only the value. */
+export const CHECKS: Record<Exclude<Rule, 'uniqueness'>, (value: unknown, options: Dictionary) => Offence[]> = {
+  presence: (value) => (isBlank(value) ? [['blank']] : []),
+
+  length(value, { is, minimum, maximum }) {
+    const length = lengthOf(value);
+    if (is !== undefined && length !== is) return [['wrongLength', is]];
+    if (length < Number(minimum)) return [['tooShort', minimum]];
+    return length > Number(maximum) ? [['tooLong', maximum]] : [];
+  },
+
+  format(value, options) {
+    // search() ignores the lastIndex that a global pattern keeps between calls.
+    const finds = (pattern: unknown): boolean => textOf(value).search(pattern as RegExp) >= 0;
+    return (options.with && !finds(options.with)) || (options.without && finds(options.without)) ? [['invalid']] : [];
+  },
+
+  inclusion: (value, options) => (isAmong(value, options.in) ? [] : [['inclusion']]),
+  exclusion: (value, options) => (isAmong(value, options.in) ? [['exclusion']] : []),
+
+  numericality(value, options) {
+    const number = castDecimal(value);
+    if (number instanceof Uncastable) return [['notANumber']];
+    if (options.onlyInteger && /\.\d*[1-9]/.test(number)) return [['notAnInteger']];
+    const broken = BOUNDS.filter(
+      (bound) =>
+        options[bound] !== undefined && !HOLDS[bound](compareDecimals(number, castDecimal(options[bound]) as string)),
+    );
+    return broken.map((bound) => [bound, options[bound]]);
+  },
+};
+
+/** Each issue's path and message. A schema only judges: what it transforms is not assigned. */
+export async function schemaIssues(
+  schema: StandardSchemaV1,
+  value: unknown,
+): Promise<{ path: string[]; message: string }[]> {
+  const { issues = [] } = await schema['~standard'].validate(value);
+  return issues.map(({ path = [], message }) => ({
+    path: path.map((step) => String(typeof step === 'object' ? step.key : step)),
+    message,
+  }));
+}

@@ -1,0 +1,60 @@
+import { enter } from '../../database/context.js';
+import { bind, raw } from '../../database/fragment.js';
+import { exists } from '../../loading/calculations.js';
+import { Uncastable } from '../../mapping/casts.js';
+import type { Column } from '../../mapping/column.js';
+import type { Meta } from '../../mapping/meta.js';
+import type { Validation } from '../../mapping/validations.js';
+import { isText } from '../../mapping/value-types.js';
+import { isChanged } from '../../records/changes.js';
+import { slotsOf } from '../../records/slot.js';
+import { fieldsOf, isNew, metaOfRecord, recordEngine } from '../../records/state.js';
+import type { Rec } from '../../records/state.js';
+import { blankQuery, keyIn } from '../../sql/query.js';
+import type { Condition } from '../../sql/query.js';
+import { toList } from '../../support/lists.js';
+import { primaryKeyOf } from '../rows.js';
+
+/** A rule that a subclass inherits holds across all of the class that declared it. */
+function declaringModel(model: Meta, property: string | undefined): Meta {
+  const inherited = model.parent?.validations.some(
+    (validation) => validation.rule === 'uniqueness' && validation.property === property,
+  );
+  return inherited ? declaringModel(model.parent!, property) : model;
+}
+
+/** A key that waits for a new parent's id cannot be compared yet. It is checked again just before the insert. */
+function awaitsParent(record: Rec, columns: readonly Column[]): boolean {
+  return slotsOf(record).some(
+    ({ association, records }) =>
+      association.kind === 'belongsTo' &&
+      records.some(isNew) &&
+      association.ownerKey.some((column) => columns.includes(column)),
+  );
+}
+
+export async function isTaken(record: Rec, { property, options }: Validation): Promise<boolean> {
+  const model = metaOfRecord(record);
+  const columns = [property, ...toList(options.scope ?? [])].flatMap(
+    (name) => model.associations.get(name as string)?.staleWith ?? [model.column(name)],
+  );
+  const unchanged = !isNew(record) && !columns.some((column) => isChanged(record, column));
+  const uncast = columns.some(
+    (column) =>
+      fieldsOf(record)[column.property] !== null &&
+      column.type.cast(fieldsOf(record)[column.property]) instanceof Uncastable,
+  );
+  if (unchanged || uncast || awaitsParent(record, columns)) return false;
+
+  const engine = recordEngine(record);
+  const wheres = columns.map((column, index): Condition => {
+    const value = fieldsOf(record)[column.property];
+    if (value === null) return { kind: 'null', column };
+    if (index > 0 || options.caseSensitive !== false || !isText(column.type)) return keyIn([column], [value]);
+    return { kind: 'sql', sql: raw`lower(${engine.quote(column.name)}) = lower(${bind(column.type.encode(value))})` };
+  });
+  if (!isNew(record)) wheres.push({ kind: 'not', part: keyIn(model.key, [primaryKeyOf(record)]) });
+  return await enter(engine, {}, () =>
+    exists({ ...blankQuery(declaringModel(model, property)), unscoped: true, wheres }),
+  );
+}
