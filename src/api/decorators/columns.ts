@@ -1,0 +1,48 @@
+// Compilers record `design:type` only if this has run before the model's file does.
+import 'reflect-metadata';
+import { DefinitionError } from '../../errors.js';
+import { isModelClass, registerSubclass } from '../../mapping/registry.js';
+import type { ColumnType, ColumnValues, TypeName } from '../../mapping/value-types.js';
+import { isPlainObject } from '../../support/values.js';
+import type { Dictionary } from '../../support/values.js';
+import { decorator } from './decorate.js';
+import type { ClassDecorator, FieldDecorator } from './decorate.js';
+
+export interface ColumnOptions<Value = unknown> {
+  /** The column's name. By default the property's, in snake case. */
+  name?: string;
+  /** The value of a new record, or a function that makes one. Without it, the database's default applies at the insert. */
+  default?: Value | null | (() => Value | null);
+  /** Leaves it out of `toJSON` and `serialize`. */
+  hidden?: boolean;
+  /** For `uuid`: store 16 bytes instead of text. */
+  binary?: boolean;
+  /** For `decimal`: the number of decimal places. Values are padded to it, and longer ones are invalid. */
+  scale?: number;
+}
+
+/** Maps a property to a column, as in `@column('boolean', { default: false })`. Without a type, that comes from `emitDecoratorMetadata`. */
+export function column<Name extends TypeName>(type: Name, options?: ColumnOptions<ColumnValues[Name]>): FieldDecorator;
+export function column<Value, Stored extends TypeName>(
+  type: ColumnType<Value, Stored>,
+  options?: ColumnOptions<Value>,
+): FieldDecorator;
+export function column(options?: ColumnOptions): FieldDecorator;
+export function column(first?: unknown, second?: unknown): FieldDecorator {
+  const optionsOnly =
+    second === undefined && isPlainObject(first) && !['storedAs', 'load', 'dump'].some((part) => part in first);
+  const [type, options = {}] = optionsOnly ? [undefined, first] : [first, second];
+  return decorator('column', ['field'], ({ property, prototype }) => {
+    const designType: unknown = prototype && Reflect.getMetadata('design:type', prototype, property);
+    return { kind: 'column', property, type, options: options as Dictionary, designType };
+  });
+}
+
+/** Makes a subclass known to its base class, so that rows of its `type` load as it. */
+export function model(): ClassDecorator {
+  return (modelClass) => {
+    if (!isModelClass(modelClass))
+      throw new DefinitionError(`@model() is on ${modelClass.name}, which does not extend Model.`);
+    registerSubclass(modelClass);
+  };
+}

@@ -1,0 +1,52 @@
+import { assertLazyAllowed, loadAssociation } from '../loading/lazy.js';
+import { anchorOf, preloadAll } from '../loading/preload.js';
+import { assertRecursive, loadRecursively } from '../loading/recursion.js';
+import { targetsOf } from '../mapping/association.js';
+import type { Association } from '../mapping/association.js';
+import { findSlot } from '../records/slot.js';
+import { identityOf, recordEngine, stateOf } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { directly } from '../writing/staging/pointers.js';
+import { unstage } from '../writing/staging/members.js';
+import { isUnresolved, resolveStaged } from '../writing/staging/resolve.js';
+import { Recursive, readRecursive } from './recursive.js';
+import type { RecursiveOptions } from './recursive.js';
+import { parsePreloads } from './refinements.js';
+import { relationOf } from './relation.js';
+
+// What handles of one record and of many read in the same way.
+
+export async function resolved(owner: Rec, association: Association): Promise<void> {
+  if (isUnresolved(owner, association)) await resolveStaged([owner], association);
+}
+
+export async function read(owner: Rec, association: Association): Promise<readonly Rec[]> {
+  if (isUnresolved(owner, association)) await resolveStaged([owner], association);
+  assertLazyAllowed(owner, association);
+  return await loadAssociation(owner, association);
+}
+
+export async function reload(owner: Rec, association: Association): Promise<readonly Rec[]> {
+  unstage(directly, owner, association, () => true);
+  findSlot(owner, association)?.reset();
+  return await loadAssociation(owner, association, false);
+}
+
+export async function readRecursively(
+  owner: Rec,
+  association: Association,
+  options: RecursiveOptions<unknown>,
+): Promise<Rec[]> {
+  assertRecursive(association);
+  const { maxDepth, preload } = readRecursive(new Recursive(options));
+  const preloads = parsePreloads(targetsOf(association), preload, relationOf);
+  const strict = stateOf(owner).origin?.strict;
+  await resolved(owner, association);
+  const reached = await loadRecursively(recordEngine(owner), association, [owner], maxDepth, strict);
+  // A cycle leads back to the start, which is not its own ancestor.
+  const others = reached.some((node) => identityOf(node) === identityOf(owner))
+    ? reached.filter((node) => identityOf(node) !== identityOf(owner))
+    : reached;
+  await preloadAll(others, preloads, { strict, anchor: anchorOf(others) });
+  return others;
+}

@@ -1,0 +1,38 @@
+import { InvalidValue } from '../errors.js';
+import { anchorOf, preloadAll } from '../loading/preload.js';
+import { isRecord, metaOfRecord, stateOf } from '../records/state.js';
+import { toList } from '../support/lists.js';
+import { kindOf } from '../support/values.js';
+import type { Model } from './model.js';
+import type { Loaded, Preload } from './preload-types.js';
+import { parsePreloads } from './refinements.js';
+import { relationOf } from './relation.js';
+
+/**
+ * Preloads associations on records that are already in hand, and returns them with `.loaded` in their type.
+ * @example const [user] = await preload(users, { tasks: 'assignee' });
+ */
+export function preload<T extends Model, const S extends readonly Preload<T>[]>(
+  records: readonly T[],
+  ...associations: S
+): Promise<Loaded<T, S>[]>;
+export function preload<T extends Model, const S extends readonly Preload<T>[]>(
+  record: T,
+  ...associations: S
+): Promise<Loaded<T, S>>;
+export async function preload(given: unknown, ...associations: unknown[]): Promise<unknown> {
+  const list = toList(given);
+  const records = [...new Set(list)].map((record) => {
+    if (isRecord(record)) return record;
+    throw new InvalidValue(
+      `preload() takes records, not ${kindOf(record)}. To preload for a relation, call its own preload().`,
+    );
+  });
+  if (records.length === 0) return given;
+  const preloads = parsePreloads([...new Set(records.map(metaOfRecord))], associations, relationOf);
+  await preloadAll(records, preloads, {
+    strict: stateOf(records[0]!).origin?.strict,
+    anchor: records.length === 1 ? anchorOf(records) : list,
+  });
+  return given;
+}

@@ -1,0 +1,290 @@
+import type { Knex } from 'knex';
+import { InvalidValue } from '../errors.js';
+import { calculate, exists, pluck, pluckIds } from '../loading/calculations.js';
+import type { Calculation } from '../loading/calculations.js';
+import { batchesOf, findRecord, findRecords, firstRecords } from '../loading/finders.js';
+import { explain, toKnex, toSql } from '../loading/inspect.js';
+import { loadRecords } from '../loading/queries.js';
+import type { Meta } from '../mapping/meta.js';
+import { unload } from '../records/attach.js';
+import type { Rec } from '../records/state.js';
+import { conjuncts } from '../sql/algebra.js';
+import type { Sql } from '../sql/operators.js';
+import { parseConditions } from '../sql/parse-conditions.js';
+import { parseTerm } from '../sql/parse-terms.js';
+import { queryOf, where } from '../sql/query.js';
+import type { Query } from '../sql/query.js';
+import { cached } from '../support/lists.js';
+import { checkChoice, checkOptions, wholeNumber } from '../support/options.js';
+import { kindOf } from '../support/values.js';
+import type { Dictionary } from '../support/values.js';
+import { buildIn, createIn, findOrCreate } from '../writing/relation-commands.js';
+import { deleteAll, destroyAll, insertAll, updateAll } from '../writing/bulk-commands.js';
+import { RelationBuilder, WRAP, parseTerms } from './relation-builder.js';
+import { addScopes, runnable } from './scopes.js';
+import type {
+  Attributes,
+  Calculated,
+  ColumnAttributes,
+  ColumnName,
+  Conditions,
+  Field,
+  FieldValue,
+  FieldValues,
+  Id,
+  IdOf,
+  Instance,
+  ModelClass,
+} from './types.js';
+
+export interface BatchOptions {
+  /** Rows for each statement. 1,000 by default. */
+  batchSize?: number;
+  /** The direction of the primary key. */
+  order?: 'asc' | 'desc';
+}
+
+export interface UpsertOptions<T> {
+  /** The columns of the unique index that decides. The primary key by default. MySQL lets any unique index decide. */
+  uniqueBy?: ColumnName<T> | readonly ColumnName<T>[];
+  /** What to overwrite in a row that exists. By default all that was given; with `[]`, such rows are skipped. */
+  update?: readonly ColumnName<T>[];
+}
+
+export type Updates<T> = { [K in ColumnName<T>]?: T[K] | Sql };
+export type Sum<T, F> = F extends Sql ? number : NonNullable<FieldValue<T, F>>;
+export type Average<T, F> = (NonNullable<FieldValue<T, F>> extends string ? string : number) | null;
+
+const relationClasses = new WeakMap<Meta, new (query: Query) => RelationBase<ModelClass, unknown, never>>();
+
+export function relationOf(query: Query): RelationBase<ModelClass, unknown, never> {
+  const Scoped = cached(relationClasses, query.model, () => {
+    class Relation extends RelationBase<ModelClass, unknown, never> {}
+    addScopes(Relation.prototype, query.model, relationOf);
+    return Relation;
+  });
+  return new Scoped(query);
+}
+
+/** An empty set of conditions would match whichever row comes first. */
+function matching(method: string, query: Query, conditions: unknown): Query {
+  const condition = parseConditions(query.model, conditions);
+  if (conjuncts([condition]).length === 0)
+    throw new InvalidValue(`${query.model.name}.${method} was given no conditions. To get any row, use first().`);
+  return where(query, condition);
+}
+
+/** The methods of a relation that run it. Each run asks the database again. */
+export class RelationBase<M extends ModelClass, R, G> extends RelationBuilder<M, R, G> implements PromiseLike<R[]> {
+  protected [WRAP](query: Query): RelationBase<ModelClass, unknown, never> {
+    return relationOf(query);
+  }
+
+  /** Loads the records. This is what makes a relation awaitable. */
+  then<A = R[], B = never>(
+    onLoaded?: ((records: R[]) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return (loadRecords(runnable(this)) as Promise<R[]>).then(onLoaded, onError);
+  }
+
+  /** Loads the records, as a promise's `catch` would. */
+  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<R[] | B> {
+    return this.then(null, onError);
+  }
+
+  /** Loads the records, as a promise's `finally` would. */
+  finally(onSettled?: (() => void) | null): Promise<R[]> {
+    return this.then().finally(onSettled);
+  }
+
+  /** The record with this id. Throws `RecordNotFound` if there is none. */
+  async find(id: Id): Promise<R> {
+    return (await findRecord(runnable(this), id)) as R;
+  }
+
+  /** The records with these ids, each once, in that order. Throws `RecordNotFound` if any is missing. */
+  async findMany(ids: readonly Id[]): Promise<R[]> {
+    if (!Array.isArray(ids)) throw new InvalidValue(`findMany() takes a list of ids, not ${kindOf(ids)}.`);
+    return (await findRecords(runnable(this), Array.from(ids as unknown[]))) as R[];
+  }
+
+  /** One record that meets the conditions, or `null`. */
+  async findBy(conditions: Conditions<Instance<M>> | Sql): Promise<R | null> {
+    const query = matching('findBy()', runnable(this), conditions);
+    return ((await loadRecords({ ...query, limit: Math.min(query.limit ?? 1, 1) }))[0] as R | undefined) ?? null;
+  }
+
+  /**
+   * The record with these attributes, created with them and `more` if there is none. Under a unique index this is safe in a race.
+   * @example await Tag.findOrCreateBy({ name: 'news' }, { colour: 'red' });
+   */
+  async findOrCreateBy(attributes: Attributes<Instance<M>>, more: Attributes<Instance<M>> = {}): Promise<Instance<M>> {
+    const query = runnable(this);
+    return (await findOrCreate(query, matching('findOrCreateBy()', query, attributes), {
+      ...more,
+      ...attributes,
+    })) as Instance<M>;
+  }
+
+  /** The first record, or the first few, by the order or else by the primary key. */
+  first(): Promise<R | null>;
+  first(count: number): Promise<R[]>;
+  async first(...count: [number?]): Promise<R | R[] | null> {
+    return await this.#end(count, false);
+  }
+
+  /** The last record, or the last few, by the order or else by the primary key. */
+  last(): Promise<R | null>;
+  last(count: number): Promise<R[]>;
+  async last(...count: [number?]): Promise<R | R[] | null> {
+    return await this.#end(count, true);
+  }
+
+  async #end(count: [number?], fromEnd: boolean): Promise<R | R[] | null> {
+    const records = (await firstRecords(
+      runnable(this),
+      count.length === 0 ? 1 : wholeNumber('The count', count[0]),
+      fromEnd,
+    )) as R[];
+    return count.length === 0 ? (records[0] ?? null) : records;
+  }
+
+  /** Whether there is any row, or any that meets the conditions. */
+  async exists(...conditions: [conditions?: Conditions<Instance<M>> | Sql]): Promise<boolean> {
+    const query = runnable(this);
+    return await exists(conditions.length === 0 ? query : matching('exists()', query, conditions[0]));
+  }
+
+  async #calculate<Result>(calculation: Calculation, field: readonly unknown[]): Promise<Result> {
+    const query = runnable(this);
+    return (await calculate(
+      query,
+      calculation,
+      field.length === 0 ? undefined : parseTerm(query.model, field[0]),
+    )) as Result;
+  }
+
+  /** How many rows there are, or how many have a value in the column. */
+  count(...field: [field?: Field<Instance<M>> | Sql]): Promise<Calculated<G, number>> {
+    return this.#calculate('count', field);
+  }
+
+  /** The total, in the column's own type, so that a decimal stays exact. Zero if there are no rows. */
+  sum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Sum<Instance<M>, F>>> {
+    return this.#calculate('sum', [field]);
+  }
+
+  /** The mean: a string for a decimal column, otherwise a number, and `null` if there are no rows. */
+  average<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Average<Instance<M>, F>>> {
+    return this.#calculate('avg', [field]);
+  }
+
+  /** The smallest value, or `null` if there are no rows. */
+  minimum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
+    return this.#calculate('min', [field]);
+  }
+
+  /** The largest value, or `null` if there are no rows. */
+  maximum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
+    return this.#calculate('max', [field]);
+  }
+
+  /**
+   * Values without records: one for each row, or a list if several columns are named.
+   * @example const pairs = await User.pluck('id', 'name');
+   */
+  async pluck<const F extends readonly (Field<Instance<M>> | Sql)[]>(
+    ...fields: F
+  ): Promise<FieldValues<Instance<M>, F>[]> {
+    const query = runnable(this);
+    return (await pluck(query, parseTerms('pluck()', query, fields))) as FieldValues<Instance<M>, F>[];
+  }
+
+  /** The primary keys. */
+  async ids(): Promise<IdOf<M>[]> {
+    return (await pluckIds(runnable(this))) as IdOf<M>[];
+  }
+
+  /**
+   * Every record, a batch at a time, in constant memory.
+   * @example for await (const user of User.findEach({ batchSize: 500 })) await notify(user);
+   */
+  async *findEach(options: BatchOptions = {}): AsyncGenerator<R, void> {
+    for await (const batch of this.inBatches(options)) yield* batch;
+  }
+
+  /** Lists of records, paged by primary key. Rails' `of` is another name for `batchSize`. */
+  async *inBatches(options: BatchOptions & { of?: number } = {}): AsyncGenerator<R[], void> {
+    checkOptions('Batching', options, ['batchSize', 'of', 'order']);
+    const { order = 'asc', batchSize = options.of ?? 1000 } = options;
+    checkChoice('The order of batches', order, ['asc', 'desc']);
+    yield* batchesOf(runnable(this), wholeNumber('batchSize', batchSize, 1), order === 'desc') as AsyncGenerator<
+      R[],
+      void
+    >;
+  }
+
+  /** A new record that meets the relation's equalities. On a collection it is staged there, for the owner's next save. */
+  build(attributes: Attributes<Instance<M>> = {}): Instance<M> {
+    return buildIn(queryOf(this), attributes) as Instance<M>;
+  }
+
+  /** Builds a record and saves it at once. Throws `RecordInvalid` if it is not valid. */
+  async create(attributes: Attributes<Instance<M>> = {}): Promise<Instance<M>> {
+    return (await createIn(runnable(this), attributes)) as Instance<M>;
+  }
+
+  async #inBulk<T>(change: (query: Query) => Promise<T>): Promise<T> {
+    const query = runnable(this);
+    const result = await change(query);
+    if (query.via) unload(query.via.owner, query.via.association);
+    return result;
+  }
+
+  /** Inserts all the rows or none, without validations, callbacks or counters. Returns how many. */
+  insertAll(rows: readonly ColumnAttributes<Instance<M>>[]): Promise<number> {
+    return this.#inBulk((query) => insertAll(query, rows));
+  }
+
+  /**
+   * Inserts rows, and updates those that exist already, without validations, callbacks or counters.
+   * @example await Price.upsertAll(prices, { uniqueBy: 'sku', update: ['amount'] });
+   */
+  async upsertAll(
+    rows: readonly ColumnAttributes<Instance<M>>[],
+    options: UpsertOptions<Instance<M>> = {},
+  ): Promise<void> {
+    await this.#inBulk((query) => insertAll(query, rows, options as Dictionary));
+  }
+
+  /** Sets columns in one statement, without validations, callbacks, counters or timestamps. Returns how many rows matched. */
+  updateAll(attributes: Updates<Instance<M>>): Promise<number> {
+    return this.#inBulk((query) => updateAll(query, attributes));
+  }
+
+  /** Deletes the rows in one statement, without callbacks, dependents or counters. Returns how many. */
+  deleteAll(): Promise<number> {
+    return this.#inBulk(deleteAll);
+  }
+
+  /** Destroys all the records or none, with callbacks and dependents, and returns them. */
+  destroyAll(): Promise<R[]> {
+    return this.#inBulk<Rec[]>(destroyAll) as Promise<R[]>;
+  }
+
+  /** The statement that awaiting would run first, with `?` placeholders as `knex.raw` takes them. */
+  toSQL(): { sql: string; bindings: readonly unknown[] } {
+    return toSql(queryOf(this));
+  }
+
+  /** The same select as a knex builder, in the ambient transaction. It gives plain rows. */
+  toKnex(): Knex.QueryBuilder {
+    return toKnex(queryOf(this));
+  }
+
+  /** The database's plan for the statement, as a table of text. */
+  async explain(): Promise<string> {
+    return await explain(runnable(this));
+  }
+}

@@ -1,0 +1,88 @@
+import { DefinitionError } from '../errors.js';
+import { idsInMemory } from '../loading/collections.js';
+import { listAccessors } from '../mapping/accessors.js';
+import type { Accessor } from '../mapping/accessors.js';
+import type { Association } from '../mapping/association.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Root } from '../mapping/registry.js';
+import { isConstructing, isRecord, metaOfRecord } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { cached } from '../support/lists.js';
+import type { Owning } from '../writing/links/collection.js';
+import { assign } from '../writing/staging/assign.js';
+import { Collection } from './collection.js';
+import { asRefinement } from './refinements.js';
+import { relationOf } from './relation.js';
+import { addScopes } from './scopes.js';
+import { Singular } from './singular.js';
+import type { ModelClass } from './types.js';
+
+type HandleClass = new (owner: Rec, association: Owning) => object;
+
+const handleClasses = new WeakMap<Association, HandleClass>();
+
+function createHandleClass(association: Association): HandleClass {
+  const { extend, many, label } = association;
+  if (!many && !extend) return Singular;
+  const Base: HandleClass = many ? Collection<ModelClass, ModelClass> : Singular;
+  class Handle extends Base {}
+  for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(extend ?? {}))) {
+    if (name in Handle.prototype)
+      throw new DefinitionError(
+        `The extension ${label}.${name} would hide the association's own '${name}'. Give it another name.`,
+      );
+    Object.defineProperty(Handle.prototype, name, { ...descriptor, enumerable: false });
+  }
+  if (association.kind !== 'belongsTo' && many) addScopes(Handle.prototype, association.target, relationOf);
+  return Handle;
+}
+
+function handleOf(owner: Rec, association: Association): object {
+  return new (cached(handleClasses, association, () => createHandleClass(association)))(owner, association as Owning);
+}
+
+function describeAccessor(property: string, { role, association: { name } }: Accessor): PropertyDescriptor {
+  return {
+    configurable: true,
+    get(this: Rec): unknown {
+      // Tools that inspect the prototype read its getters too.
+      if (!isRecord(this) || role === 'nested') return undefined;
+      const association = metaOfRecord(this).association(name);
+      return role === 'ids' ? idsInMemory(this, association) : handleOf(this, association);
+    },
+    set(this: Rec, value: unknown): void {
+      // Some compilers initialise a field that has no value by assigning undefined.
+      if (value !== undefined || !isConstructing()) assign(this, { [property]: value });
+    },
+  };
+}
+
+/** Finishes each model with what only the API can supply. */
+export const root: Root = {
+  described(meta: Meta): void {
+    const settings = meta.modelClass as {
+      defaultScope?: unknown;
+      strictLoadingByDefault?: unknown;
+      strictLoading?: unknown;
+    };
+    const { defaultScope } = settings;
+    // In JavaScript nothing stops `static strictLoading = true`, whose meaning is plain.
+    meta.strictLoading = settings.strictLoadingByDefault === true || settings.strictLoading === true;
+    if (defaultScope === undefined) return;
+    if (typeof defaultScope !== 'function')
+      throw new DefinitionError(`${meta.name}.defaultScope must be a static method that returns a relation.`);
+    meta.defaultScope = () =>
+      asRefinement(`${meta.name}.defaultScope()`, meta, Reflect.apply(defaultScope, meta.modelClass, []));
+  },
+
+  resolved(meta: Meta, associations: ReadonlyMap<string, Association>): void {
+    const { prototype } = meta.modelClass!;
+    for (const [property, accessor] of listAccessors(meta, associations)) {
+      if (accessor.association.extend)
+        cached(handleClasses, accessor.association, () => createHandleClass(accessor.association));
+      // The application's own `tagIds` stays. An association replaces what the `accessor` keyword put there.
+      if (accessor.role === 'records' || !(property in prototype))
+        Object.defineProperty(prototype, property, describeAccessor(property, accessor));
+    }
+  },
+};

@@ -1,0 +1,125 @@
+import type { Operator, Sql } from '../sql/operators.js';
+import type { Model } from './model.js';
+import type { RelationBase } from './relation.js';
+
+/** A model class, as in `typeof User`. */
+export interface ModelClass {
+  prototype: Model;
+}
+
+export type Instance<M extends ModelClass> = M['prototype'];
+
+type IdPart = number | bigint | string | Uint8Array | Date;
+
+/** A primary key's value. That of a composite key is a list, in the key's order. */
+export type Id = IdPart | readonly IdPart[];
+
+// These exist only in types. They let a type tell relations and associations from columns.
+export declare const target: unique symbol;
+export declare const shape: unique symbol;
+export declare const rows: unique symbol;
+
+export interface AnyAssociation {
+  readonly [target]: unknown;
+}
+
+export interface AnyRelation<R = unknown> {
+  readonly [rows]: R;
+}
+
+export type Target<H> = H extends { readonly [target]: infer M extends ModelClass } ? M : never;
+export type TargetRecord<H> = Instance<Target<H>>;
+type IsMany = { readonly [shape]: 'many' };
+
+type Own<T> = Exclude<keyof T, keyof Model> & string;
+
+/** The names of a record's associations. */
+export type AssociationName<T> = { [K in Own<T>]: T[K] extends AnyAssociation ? K : never }[Own<T>];
+
+/** The names of a record's columns. Types cannot tell a column from another plain property. */
+export type ColumnName<T> = {
+  [K in Own<T>]-?: T[K] extends AnyAssociation | ((...args: never) => unknown) ? never : K;
+}[Own<T>];
+
+export type CollectionName<T> = { [K in Own<T>]: T[K] extends IsMany ? K : never }[Own<T>];
+
+type ColumnCondition<V> = V | readonly V[] | Operator<V> | AnyRelation | Sql;
+type AssociationCondition<R> = R | null | readonly (R | null)[] | Operator<R | null> | AnyRelation<R> | Conditions<R>;
+
+/** What `where` takes. */
+export type Conditions<T> = { [K in ColumnName<T>]?: ColumnCondition<T[K]> } & {
+  [K in AssociationName<T>]?: AssociationCondition<TargetRecord<T[K]>>;
+};
+
+/** Values for a record's columns. */
+export type ColumnAttributes<T> = { [K in ColumnName<T>]?: T[K] };
+
+type Nested<T> = Attributes<T> & { _destroy?: boolean | string | number };
+
+/** What `new`, `create`, `assign` and `update` take. */
+export type Attributes<T> = ColumnAttributes<T> & {
+  [K in AssociationName<T>]?: T[K] extends IsMany ? readonly TargetRecord<T[K]>[] : TargetRecord<T[K]> | null;
+} & {
+  [K in AssociationName<T> as `${K}Attributes`]?: T[K] extends IsMany
+    ? readonly Nested<TargetRecord<T[K]>>[] | Readonly<Record<number, Nested<TargetRecord<T[K]>>>>
+    : Nested<TargetRecord<T[K]>>;
+};
+
+/** Each changed column, with its value before and after. */
+export type Changes<T> = { readonly [K in ColumnName<T>]?: [before: T[K] | null, after: T[K]] };
+
+type PermittedKey<T, Extra> =
+  | ColumnName<T>
+  | Extra
+  | { [K in AssociationName<T> as `${K}Attributes`]?: readonly PermittedKey<TargetRecord<T[K]>, 'id' | '_destroy'>[] };
+
+/** The keys that `permit` lets through. */
+export type Permitted<T> = readonly PermittedKey<T, never>[];
+
+/** A column, or a joined association's column as in `'owner.name'`. */
+export type Field<T> =
+  ColumnName<T> | { [K in AssociationName<T>]: `${K}.${ColumnName<TargetRecord<T[K]>>}` }[AssociationName<T>];
+
+export type FieldValue<T, F> = F extends keyof T
+  ? T[F]
+  : F extends `${infer K extends keyof T & string}.${infer C}`
+    ? TargetRecord<T[K]>[C & keyof TargetRecord<T[K]>] | null
+    : unknown;
+
+/** One field's value, or a list of several fields' values. */
+export type FieldValues<T, F extends readonly unknown[]> = F extends readonly [infer One]
+  ? FieldValue<T, One>
+  : { -readonly [I in keyof F]: FieldValue<T, F[I]> };
+
+export type Direction = 'asc' | 'desc' | `${'asc' | 'desc'} nulls ${'first' | 'last'}`;
+type OrderBy<T> = { [K in ColumnName<T>]?: Direction } & { [K in AssociationName<T>]?: OrderBy<TargetRecord<T[K]>> };
+export type Ordering<T> = Field<T> | OrderBy<T> | Sql;
+
+export type Joins<T> =
+  AssociationName<T> | readonly Joins<T>[] | { [K in AssociationName<T>]?: true | Joins<TargetRecord<T[K]>> };
+
+/** A record's id, as `ids()` gives it. */
+export type IdOf<M extends ModelClass> = M extends { primaryKey: readonly string[] }
+  ? IdPart[]
+  : Instance<M> extends { id: infer V }
+    ? V
+    : IdPart;
+
+/** A calculation's result: one value, or one for each group. */
+export type Calculated<G, V> = [G] extends [never] ? V : Map<G, V>;
+
+// Keys are not filtered by return type: that would make the class's type depend on itself.
+export type Scopes<M extends ModelClass, R, G> = {
+  [K in Exclude<keyof M, keyof typeof Model>]: M[K] extends (...args: infer A) => AnyRelation<infer S>
+    ? (...args: A) => Relation<M, R & S, G>
+    : never;
+};
+
+/**
+ * An immutable, lazy query, with its model's scopes. `R` is what a row is once preloads are counted in, and `G` what it is grouped by.
+ * @example const open: Relation<typeof Task> = Task.where({ done: false });
+ */
+export type Relation<M extends ModelClass, R = Instance<M>, G = never> = RelationBase<M, R, G> & Scopes<M, R, G>;
+
+/** Narrows an association's members, as in `whereHas`. */
+export type Refinement<H> = (members: Relation<Target<H>>) => AnyRelation;

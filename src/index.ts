@@ -1,0 +1,76 @@
+export { connect } from './database/connect.js';
+export type { ConnectOptions } from './database/connect.js';
+export type { Database, TransactionOptions } from './database/database.js';
+export type { QueryEvent } from './database/monitor.js';
+
+export { Model } from './api/model.js';
+export { column, model } from './api/decorators/columns.js';
+export {
+  belongsTo,
+  habtm,
+  hasMany,
+  hasManyThrough,
+  hasOne,
+  hasOneThrough,
+  polymorphic,
+} from './api/decorators/associations.js';
+export {
+  afterCommit,
+  afterCreate,
+  afterDestroy,
+  afterRollback,
+  afterSave,
+  afterTouch,
+  afterUpdate,
+  afterValidation,
+  beforeCreate,
+  beforeDestroy,
+  beforeSave,
+  beforeUpdate,
+  beforeValidation,
+  validate,
+  validates,
+} from './api/decorators/lifecycle.js';
+export { preload } from './api/preload.js';
+export { recursive } from './api/recursive.js';
+export { between, contains, gt, gte, like, lt, lte, not, sql, startsWith } from './sql/operators.js';
+
+export type { HasMany } from './api/collection.js';
+export type { Loaded, Preload } from './api/preload-types.js';
+export type { BelongsTo, HasOne } from './api/singular.js';
+export type { Attributes, Conditions, Id, ModelClass, Relation } from './api/types.js';
+export type { ColumnType } from './mapping/value-types.js';
+export type { ValidationErrors } from './records/validation-errors.js';
+export type { Operator, Sql } from './sql/operators.js';
+
+export {
+  Abort,
+  AssociationTypeMismatch,
+  ConfigurationError,
+  ConnectionFailed,
+  Deadlock,
+  DefinitionError,
+  DeleteRestricted,
+  InvalidForeignKey,
+  InvalidQuery,
+  InvalidValue,
+  KinrecordError,
+  LockTimeout,
+  NotLoaded,
+  NotNullViolation,
+  ReadOnlyAssociation,
+  RecordInvalid,
+  RecordNotDestroyed,
+  RecordNotFound,
+  RecordNotSaved,
+  RecordNotUnique,
+  Rollback,
+  StaleRecord,
+  StatementInvalid,
+  StrictLoadingViolation,
+  SubclassNotFound,
+  TooManyRecords,
+  TransactionAborted,
+  TransactionClosed,
+  UnknownAttribute,
+} from './errors.js';
