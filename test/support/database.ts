@@ -1,0 +1,82 @@
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import createKnex from 'knex';
+import { connect } from 'kinrecord';
+import type { ConnectOptions, Database } from 'kinrecord';
+import { afterAll, beforeAll } from 'vitest';
+
+const serverUrl = process.env.TEST_SERVER_URL ?? 'sqlite:';
+
+export const dialect = serverUrl.startsWith('sqlite')
+  ? 'sqlite'
+  : serverUrl.startsWith('postgres')
+    ? 'postgres'
+    : 'mysql';
+
+export const knexClient = { sqlite: 'better-sqlite3', postgres: 'pg', mysql: 'mysql2' }[dialect];
+
+/** Runs one statement on the server, outside any test's database. */
+export async function onServer(sql, bindings = []) {
+  const knex = createKnex({ client: knexClient, connection: serverUrl, pool: { min: 0, max: 1 } });
+  try {
+    return await knex.raw(sql, bindings);
+  } finally {
+    await knex.destroy();
+  }
+}
+
+/** An empty database of the test's own. */
+export async function createDatabase() {
+  if (dialect === 'sqlite') {
+    const folder = mkdtempSync(join(tmpdir(), 'kinrecord-'));
+    const drop = async () => rmSync(folder, { recursive: true, force: true });
+    return { url: `sqlite:${join(folder, 'test.db')}`, drop };
+  }
+  const name = `kinrecord_test_${randomBytes(6).toString('hex')}`;
+  await onServer('create database ??', [name]);
+  const url = new URL(serverUrl);
+  url.pathname = `/${name}`;
+  const drop = () => onServer(`drop database ??${dialect === 'postgres' ? ' with (force)' : ''}`, [name]);
+  return { url: url.href, drop };
+}
+
+const CONTROL = /^(begin|commit|rollback|savepoint|release|set transaction)/i;
+
+/** Connects to a fresh database before the file's (or the describe block's) tests, and drops it after them. */
+export function useDatabase(options: ConnectOptions = {}) {
+  let drop;
+  const context = {
+    db: undefined as unknown as Database,
+    url: '',
+
+    /** The SQL of each statement that the work runs, without transaction control unless `all`. */
+    async statements(work: () => unknown, { all = false } = {}) {
+      const seen: string[] = [];
+      const stop = context.db.onQuery(({ sql }) => (all || !CONTROL.test(sql)) && seen.push(sql));
+      try {
+        await work();
+      } finally {
+        stop();
+      }
+      return seen;
+    },
+
+    /** A table's rows as the driver gives them, sorted by the columns asked for, or else by id. */
+    rows(table: string, ...columns: string[]) {
+      const query = context.db.current()(table);
+      return columns.length > 0 ? query.select(columns).orderBy(columns) : query.orderBy('id');
+    },
+  };
+  beforeAll(async () => {
+    ({ url: context.url, drop } = await createDatabase());
+    context.db = await connect(context.url, options);
+    if (dialect === 'sqlite') await context.db.knex.raw('pragma synchronous = off');
+  });
+  afterAll(async () => {
+    await context.db?.close();
+    await drop?.();
+  });
+  return context;
+}

@@ -1,0 +1,36 @@
+import { fileURLToPath } from 'node:url';
+import { configDefaults, defineConfig } from 'vitest/config';
+
+const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, import.meta.url));
+
+const servers = { sqlite: 'sqlite:', mysql: process.env.MYSQL_URL, postgres: process.env.POSTGRES_URL };
+
+// These need no database server, or choose their own, so they run once.
+const ONCE = 'test/once/**/*.test.ts';
+// These start servers of their own, and have their own command.
+const CLUSTER = 'test/cluster/**';
+
+export default defineConfig({
+  resolve: {
+    alias: { 'kinrecord/migrations': source('migrations/index.ts'), kinrecord: source('index.ts') },
+  },
+  test: {
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    execArgv: ['--expose-gc'],
+    projects: [
+      ...Object.entries(servers)
+        .filter(([, url]) => url)
+        .map(([name, url]) => ({
+          extends: true as const,
+          test: {
+            name,
+            env: { TEST_SERVER_URL: url },
+            include: ['test/**/*.test.ts'],
+            exclude: [...configDefaults.exclude, ONCE, CLUSTER],
+          },
+        })),
+      { extends: true, test: { name: 'once', include: [ONCE] } },
+    ],
+  },
+});
