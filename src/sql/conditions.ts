@@ -63,7 +63,9 @@ function renderExists(compiler: Compiler, table: Table, { association, refine }:
         along(branch, { kind: 'row', start: startAt(compiler, table, hop) }),
         () => [{ sql: '1' }],
       );
-      return allOf([...renderType(compiler, table, hop.fromType), raw`exists (${rows})`]);
+      // Comparing a null type gives null, which `whereMissing` would take for neither answer.
+      const typed = hop.fromType ? [`${compiler.reference(table, hop.fromType.column)} is not null`] : [];
+      return allOf([...typed, ...renderType(compiler, table, hop.fromType), raw`exists (${rows})`]);
     });
   });
   return anyOf(tests);
