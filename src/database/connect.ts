@@ -57,12 +57,32 @@ function configFromUrl(url: string, pool: ConnectOptions['pool']): Knex.Config {
   if (dialect === sqlite && (pool?.max ?? 1) !== 1)
     throw new ConfigurationError('SQLite uses one connection. Remove the pool option.');
   const config = dialect.configure(url);
-  return { ...config, client: dialect.driver, pool: { ...config.pool, ...pool } };
+  // An in-memory database would vanish with its idle connection.
+  return { ...config, client: dialect.driver, pool: dialect === sqlite ? {} : { ...config.pool, ...pool } };
+}
+
+type AfterCreate = (connection: SessionConnection, done: (error?: unknown) => void) => void;
+
+interface SessionConnection {
+  query(sql: string, done: (error: unknown) => void): void;
+}
+
+/** Sets each connection's session up, ahead of the application's own `afterCreate`. */
+function withSessionSetup(config: Knex.Config): Knex.Config {
+  const { client, pool } = config;
+  const setup = DIALECTS.find(({ driver, schemes }) => [driver, ...schemes].includes(client as string))?.sessionSetup;
+  if (setup === undefined) return config;
+  const next = (pool?.afterCreate as AfterCreate | undefined) ?? ((_, done): void => done());
+  const afterCreate: AfterCreate = (connection, done) =>
+    connection.query(setup, (error) => (error ? done(error) : next(connection, done)));
+  return { ...config, pool: { ...pool, afterCreate } };
 }
 
 function openKnex(config: Knex.Config): Knex {
   try {
-    return createKnex({ ...config, log: { warn: printUnlessRepeated, error: printUnlessRepeated, ...config.log } });
+    const log = { warn: printUnlessRepeated, error: printUnlessRepeated, ...config.log };
+    const defaults = config.client === sqlite.driver ? { useNullAsDefault: true } : {};
+    return createKnex({ ...defaults, ...withSessionSetup(config), log });
   } catch (cause) {
     const { message } = cause as Error;
     const driver = /npm install (\S+)/.exec(message)?.[1];
@@ -86,7 +106,12 @@ function knexFor(target: ConnectTarget, options: ConnectOptions, opened: Knex[])
   if (typeof target !== 'string' && options.pool) {
     throw new ConfigurationError('The pool option goes with a URL. Set the pool in the knex configuration instead.');
   }
-  if (typeof target === 'function') return target;
+  if (typeof target === 'function' && 'client' in target) {
+    if (!target.isTransaction) return target;
+    throw new ConfigurationError(
+      'connect() cannot take a transaction. Connect to its knex, and call db.using(trx, …).',
+    );
+  }
   if (typeof target !== 'string' && !isPlainObject(target)) {
     throw new ConfigurationError(
       `connect() takes a URL, a knex configuration or a knex instance, not ${kindOf(target)}. Write ${URL_FORMS}`,
@@ -108,15 +133,26 @@ function createEngine(target: ConnectTarget, options: ConnectOptions, opened: Kn
   return new Engine(knex, replicas, dialect, { family, autoBatch, strictLoading });
 }
 
+function checkConnectOptions(options: ConnectOptions): void {
+  checkOptions('connect()', options, OPTIONS, ConfigurationError);
+  const need = (name: keyof ConnectOptions, expected: string, holds: boolean): void => {
+    if (!holds) throw new ConfigurationError(`The ${name} option takes ${expected}, not ${kindOf(options[name])}.`);
+  };
+  const { replicas = [], pool = {}, autoBatch = true, strictLoading = false, log = false } = options;
+  need('for', 'a model class', !('for' in options) || typeof options.for === 'function');
+  need('replicas', 'a list', Array.isArray(replicas));
+  need('autoBatch', 'true or false', typeof autoBatch === 'boolean');
+  need('strictLoading', 'true or false', typeof strictLoading === 'boolean');
+  need('log', 'true, false or a function', typeof log === 'boolean' || typeof log === 'function');
+  checkOptions('The pool option', pool, ['min', 'max'], ConfigurationError);
+}
+
 /**
  * Opens a database. The first one that is open is the default for all models.
  * @example const db = await connect('mysql://root@127.0.0.1/app');
  */
 export async function connect(target: ConnectTarget, options: ConnectOptions = {}): Promise<Database> {
-  checkOptions('connect()', options, OPTIONS, ConfigurationError);
-  if ('for' in options && typeof options.for !== 'function') {
-    throw new ConfigurationError(`The for option takes a model class, not ${kindOf(options.for)}.`);
-  }
+  checkConnectOptions(options);
   const opened: Knex[] = [];
   const closePools = (): Promise<unknown> => Promise.all(opened.map((knex) => knex.destroy()));
   let engine: Engine;

@@ -47,6 +47,7 @@ export function pinToPrimary(engine: Engine): void {
 
 export function register(engine: Engine): void {
   openEngines.push(engine);
+  openEngines.sort((a, b) => a.rank - b.rank);
 }
 
 export function unregister(engine: Engine): void {

@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import { InvalidValue, Rollback } from '../errors.js';
 import { checkChoice, checkOptions, wholeNumber } from '../support/options.js';
+import { kindOf } from '../support/values.js';
 import { contextOf, enter } from './context.js';
 import type { Isolation } from './dialects/dialect.js';
 import type { Engine } from './engine.js';
@@ -16,6 +17,10 @@ export interface TransactionOptions {
 }
 
 const ISOLATIONS = ['read uncommitted', 'read committed', 'repeatable read', 'serializable'];
+
+function checkFunction(subject: string, value: unknown): void {
+  if (typeof value !== 'function') throw new InvalidValue(`${subject} takes a function, not ${kindOf(value)}.`);
+}
 
 /** For the tools in this package that work below the public API. */
 export let engineOf: (database: Database) => Engine;
@@ -55,6 +60,7 @@ export class Database {
    * @example await db.transaction(async () => { await from.save(); await to.save(); }, { retries: 3 });
    */
   async transaction<T>(body: () => T | PromiseLike<T>, options: TransactionOptions = {}): Promise<T> {
+    checkFunction('db.transaction()', body);
     checkOptions('db.transaction()', options, ['isolation', 'retries']);
     const { isolation } = options;
     const retries = wholeNumber('The retries option', options.retries ?? 0);
@@ -66,7 +72,11 @@ export class Database {
       }
     }
     try {
-      return await transaction(this.#engine, () => body(), { isolation, shouldRetry: (done) => done < retries });
+      return await transaction(this.#engine, () => body(), {
+        isolation,
+        explicit: true,
+        shouldRetry: (done) => done < retries,
+      });
     } catch (error) {
       if (error instanceof Rollback) return undefined as T;
       throw error;
@@ -80,6 +90,7 @@ export class Database {
   async using<T>(trx: Knex, body: () => T | PromiseLike<T>): Promise<T> {
     if (typeof trx !== 'function' || !('client' in trx))
       throw new InvalidValue('db.using() takes a knex transaction, then a function.');
+    checkFunction('db.using()', body);
     return await joinKnex(this.#engine, trx, body);
   }
 
@@ -88,6 +99,7 @@ export class Database {
    * @example const users = await tenantDb.run(() => User.all());
    */
   async run<T>(body: () => T | PromiseLike<T>): Promise<T> {
+    checkFunction('db.run()', body);
     return await enter(this.#engine, {}, async () => await body());
   }
 
@@ -96,6 +108,7 @@ export class Database {
    * @example const total = await db.onReplica(() => Order.sum('total'));
    */
   async onReplica<T>(body: () => T | PromiseLike<T>): Promise<T> {
+    checkFunction('db.onReplica()', body);
     const engine = this.#engine;
     const outer = contextOf(engine)?.replica;
     const replica = { knex: outer?.knex ?? engine.nextReplica(), pinned: outer?.pinned ?? false, outer };
@@ -107,11 +120,14 @@ export class Database {
    * @example const stop = db.onQuery(({ sql, durationMs }) => console.log(durationMs, sql));
    */
   onQuery(listener: QueryListener): () => void {
+    checkFunction('db.onQuery()', listener);
     return this.#engine.monitor.subscribe(listener);
   }
 
-  /** Closes the pools that `connect` opened. A knex instance that it was given stays open. */
-  close(): Promise<void> {
-    return (this.#closing ??= this.#close());
+  /** Waits for open transactions, and closes the pools that `connect` opened. A knex instance that it was given stays open. */
+  async close(): Promise<void> {
+    if (contextOf(this.#engine)?.frame?.isOpen)
+      throw new InvalidValue('db.close() would wait for ever for the transaction that it is in. Call it afterwards.');
+    await (this.#closing ??= this.#close());
   }
 }

@@ -15,8 +15,12 @@ export interface Settings {
   strictLoading: boolean;
 }
 
+let lastRank = 0;
+
 /** One open database: its pools, its dialect and its settings. `Database` is its public face. */
 export class Engine {
+  /** The order of the calls to `connect`, whichever of them finishes first. */
+  readonly rank = ++lastRank;
   readonly monitor = new Monitor();
   features: Features = { returning: false, consecutiveIds: false };
   /** Changes whenever a write starts or ends, so that rows fetched ahead can tell that they may be stale. */
@@ -36,8 +40,14 @@ export class Engine {
     return this.knex.client as Knex.Client;
   }
 
+  /** Models name their tables and columns as the database does, so an application's `wrapIdentifier` is left out. */
   quote(name: string): string {
-    return cached(this.#quoted, name, () => this.knex.raw('??', [name]).toSQL().sql);
+    return cached(this.#quoted, name, () =>
+      name
+        .split('.')
+        .map((part) => this.client.wrapIdentifierImpl(part) as string)
+        .join('.'),
+    );
   }
 
   nextReplica(): Knex {
@@ -53,11 +63,11 @@ export class Engine {
       return (await client.acquireConnection()) as Connection;
     } catch (cause) {
       const { message, code, name } = cause as NodeJS.ErrnoException;
-      const reason = name === 'KnexTimeoutError' ? 'none became free in time' : message || code;
-      throw new ConnectionFailed(
-        `Could not get a database connection: ${reason}. Check the address, the credentials and the pool size.`,
-        { cause },
-      );
+      const problem =
+        name === 'KnexTimeoutError'
+          ? 'none became free in time. Check the pool size, and that models inside a knex transaction join it with db.using().'
+          : `${message || code}. Check the address and the credentials.`;
+      throw new ConnectionFailed(`Could not get a database connection: ${problem}`, { cause });
     }
   }
 }

@@ -40,9 +40,19 @@ const TRANSLATIONS: Record<FailureKind, [new (message: string, options: ErrorOpt
 const FIELDS_WITH_VALUES = ['sql', 'sqlMessage', 'detail', 'where', 'internalQuery', 'hint'];
 
 function scrub(error: DriverError, message: string): DriverError {
-  const frames = error.stack?.split(error.message).at(-1) ?? '';
+  const frames = /(\n +at .*)*$/.exec(error.stack ?? '')![0];
   for (const field of FIELDS_WITH_VALUES) Reflect.deleteProperty(error, field);
   return Object.assign(error, { message, stack: `${error.name}: ${message}${frames}` });
+}
+
+/** A dialect knows where the common errors quote values. Any other error may quote them anywhere. */
+function withoutBindings(message: string, bindings: readonly unknown[]): string {
+  let text = message;
+  for (const value of bindings.flat()) {
+    if (typeof value !== 'string' || value === '' || !text.includes(value)) continue;
+    text = text.replaceAll(`'${value}'`, "'…'").replaceAll(`"${value}"`, '"…"');
+  }
+  return text;
 }
 
 function missingSubject(message: string, subjects: readonly Subject[]): Subject | undefined {
@@ -51,9 +61,14 @@ function missingSubject(message: string, subjects: readonly Subject[]): Subject 
 }
 
 /** Turns a driver's error into ours, with no bound value left in either. */
-export function translate(dialect: Dialect, thrown: unknown, subjects: readonly Subject[] = []): KinrecordError {
+export function translate(
+  dialect: Dialect,
+  thrown: unknown,
+  { subjects = [], bindings = [] }: { subjects?: readonly Subject[]; bindings?: readonly unknown[] } = {},
+): KinrecordError {
   const error: DriverError = thrown instanceof Error ? thrown : new Error(String(thrown));
-  const { kind, message } = dialect.diagnose(error);
+  const { kind, message: diagnosis } = dialect.diagnose(error);
+  const message = kind === 'other' ? withoutBindings(diagnosis, bindings) : diagnosis;
   const options = { cause: scrub(error, message) };
   const missing = kind === 'missingTable' ? missingSubject(message, subjects) : undefined;
   if (missing) return new DefinitionError(missing.missingTableAdvice, options);

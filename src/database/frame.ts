@@ -72,22 +72,18 @@ export class Frame {
   }
 
   /** Runs work on the connection, in its turn. */
-  async use<T>(work: () => Promise<T>): Promise<T> {
+  async use<T>(work: () => Promise<T>, effect?: Statement['effect']): Promise<T> {
     const frame = await this.takeTurn();
     try {
       frame.assertUsable();
-      if (!frame.#started) await frame.#start();
-      return await work();
-    } catch (error) {
-      if (this.wire.engine.dialect.abortsOnError) frame.#aborted ??= error;
-      throw error;
+      return await frame.#attempt(work, effect);
     } finally {
       frame.turnstile.leave();
     }
   }
 
   execute(statement: Statement): Promise<Result> {
-    return this.use(() => this.wire.send(statement));
+    return this.use(() => this.wire.send(statement), statement.effect);
   }
 
   /** Commits, or keeps the savepoint. After a failure the caller must still `undo`. */
@@ -120,14 +116,25 @@ export class Frame {
     return `kinrecord_${this.depth}`;
   }
 
+  async #attempt<T>(work: () => Promise<T>, effect: Statement['effect'] | undefined): Promise<T> {
+    try {
+      if (!this.#started) await this.#start(effect);
+      return await work();
+    } catch (error) {
+      if (this.wire.engine.dialect.abortsOnError) this.#aborted ??= error;
+      else if (this.#started) await this.wire.checkAfter(error);
+      throw error;
+    }
+  }
+
   #control(sql: string, effect: Statement['effect'] = 'control'): Promise<Result> {
     return this.wire.send({ sql, bindings: [], effect });
   }
 
-  async #start(): Promise<void> {
+  async #start(first: Statement['effect'] | undefined): Promise<void> {
     const { wire, parent } = this;
     if (parent) {
-      if (!parent.#started) await parent.#start();
+      if (!parent.#started) await parent.#start(first);
       const { inTransaction } = await this.#control(`savepoint ${this.#name}`);
       this.#started = 'savepoint';
       // DDL on MySQL commits the enclosing transaction, which leaves this frame to make its own.
@@ -136,7 +143,7 @@ export class Frame {
       await wire.open();
       if (wire.borrowed) return void (this.#started = 'borrowed');
     }
-    for (const sql of wire.engine.dialect.begin(wire.isolation)) await this.#control(sql);
+    for (const sql of wire.opening(first)) await this.#control(sql);
     this.#started = 'transaction';
   }
 

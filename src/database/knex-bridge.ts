@@ -1,5 +1,6 @@
 import createKnex from 'knex';
 import type { Knex } from 'knex';
+import { InvalidValue } from '../errors.js';
 import { cached } from '../support/lists.js';
 import { warn } from '../support/warn.js';
 import { contextOf, enter, pinToPrimary } from './context.js';
@@ -8,6 +9,7 @@ import type { Engine } from './engine.js';
 import { translate } from './failures.js';
 import { Frame } from './frame.js';
 import { OWN_QUERY } from './send.js';
+import { transaction } from './transaction.js';
 import { Wire } from './wire.js';
 
 interface KnexQuery {
@@ -89,6 +91,15 @@ function createFacade(opened: Frame): Knex {
       return client;
     } as unknown as typeof Knex.Client,
   });
+  // knex would send BEGIN and COMMIT, which would end the transaction that is open.
+  const nest = async (body: unknown): Promise<unknown> => {
+    if (typeof body !== 'function')
+      throw new InvalidValue('Inside db.transaction(), a nested knex transaction needs a function to run.');
+    const run = (): Promise<unknown> => transaction(wire.engine, () => (body as (trx: Knex) => unknown)(facade));
+    return await enter(wire.engine, { frame: frame() }, run);
+  };
+  Object.assign(client, { transaction: nest });
+  Object.assign((facade as unknown as { context: object }).context, { transaction: nest });
   return Object.assign(facade, { isTransaction: true, userParams: wire.engine.knex.userParams });
 }
 
@@ -118,7 +129,7 @@ function isUsable(frame: Frame): boolean {
 }
 
 function borrow(engine: Engine, trx: Knex.Transaction): Frame {
-  const frame = new Frame(new Wire(engine, undefined, trx));
+  const frame = new Frame(new Wire(engine, { explicit: true }, trx));
   (trx.client as Knex.Client).on('query-error', (error: DriverError, query: KnexQuery) => {
     if (!isOwn(query)) noteForeignFailure(frame.wire, error);
   });

@@ -1,5 +1,6 @@
 import type { Knex } from 'knex';
 import { ConnectionFailed } from '../errors.js';
+import { warn } from '../support/warn.js';
 import type { Connection, Result } from './dialects/dialect.js';
 import type { Engine } from './engine.js';
 import { translate } from './failures.js';
@@ -16,6 +17,15 @@ export interface Statement extends Fragment {
 export const OWN_QUERY = 'kinrecord';
 
 let lastQuery = 0;
+
+/** The statement has run, so a listener that throws must not change its outcome. */
+function announce(client: Knex.Client, event: string, outcome: unknown, query: object): void {
+  try {
+    client.emit(event, outcome, query);
+  } catch (error) {
+    warn(`A knex ${event} listener threw`, error);
+  }
+}
 
 /**
  * The one place that runs a statement. It calls the driver itself, because knex's runner costs more
@@ -41,15 +51,15 @@ export async function send(
   try {
     result = await dialect.run(connection, sql, bindings);
   } catch (thrown) {
-    const error = translate(dialect, thrown, statement.subjects);
+    const error = translate(dialect, thrown, statement);
     if (error instanceof ConnectionFailed) connection.__knex__disposed = error;
     monitor.publish({ sql, bindings, durationMs: performance.now() - started, error });
-    client.emit('query-error', error.cause, query);
+    announce(client, 'query-error', error.cause, query);
     throw error;
   } finally {
     if (effect === 'write') engine.writes++;
   }
   if (monitor.isWatched) monitor.publish({ sql, bindings, durationMs: performance.now() - started });
-  client.emit('query-response', result.rows, query);
+  announce(client, 'query-response', result.rows, query);
   return result;
 }

@@ -1,13 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Deadlock } from '../errors.js';
 import { contextOf, enter, pinToPrimary } from './context.js';
-import type { Isolation } from './dialects/dialect.js';
 import type { Engine } from './engine.js';
 import { Frame } from './frame.js';
 import { Wire } from './wire.js';
+import type { Terms } from './wire.js';
 
-export interface TransactionPlan {
-  isolation?: Isolation | undefined;
+export interface TransactionPlan extends Terms {
   /** Asked after each deadlock of an outermost transaction, with the number of retries so far. */
   shouldRetry?: (retries: number) => boolean;
 }
@@ -75,7 +74,7 @@ export async function transaction<T>(
   if (ambient) return await savepoint(ambient, body);
 
   for (let retries = 0; ; retries++) {
-    const frame = new Frame(new Wire(engine, plan.isolation));
+    const frame = new Frame(new Wire(engine, plan));
     const outcome = await runFrame(frame, body);
     frame.wire.close();
     await settle(frame, !outcome.failed);

@@ -5,6 +5,12 @@ import type { Engine } from './engine.js';
 import { send } from './send.js';
 import type { Statement } from './send.js';
 
+export interface Terms {
+  isolation?: Isolation | undefined;
+  /** The application asked for this transaction, so without an `isolation` it gets the server's default. */
+  explicit?: boolean;
+}
+
 let lastTransaction = 0;
 
 /** The connection that a transaction and all its savepoints share. */
@@ -12,16 +18,20 @@ export class Wire {
   readonly client: Knex.Client;
   /** An error that ended the whole transaction on the server. Any later statement would autocommit. */
   failure: Error | undefined;
+  isolation: Isolation | undefined;
+  readonly #implicit: boolean;
   #connection: Connection | undefined;
   #hasRead: boolean;
   #thrownBeforeFailure: unknown = Symbol('nothing');
 
   constructor(
     readonly engine: Engine,
-    readonly isolation?: Isolation,
+    { isolation, explicit }: Terms,
     /** The transaction, when knex opened it and will end it. */
     readonly borrowed?: Knex.Transaction,
   ) {
+    this.isolation = isolation;
+    this.#implicit = !explicit;
     this.client = (borrowed?.client ?? engine.client) as Knex.Client;
     this.#hasRead = borrowed !== undefined;
   }
@@ -40,12 +50,29 @@ export class Wire {
     this.#connection.__knexTxId ??= `kinrecord${++lastTransaction}`;
   }
 
+  /**
+   * The statements that begin the transaction. A write that starts with a lock needs no snapshot,
+   * and without one MySQL locks no gaps, over which writers of different owners would deadlock.
+   */
+  opening(first: Statement['effect'] | undefined): string[] {
+    if (this.#implicit && first === 'lock') this.isolation ??= this.engine.features.gaplessIsolation;
+    return this.engine.dialect.begin(this.isolation);
+  }
+
   noteRead(): void {
     this.#hasRead = true;
   }
 
   noteFailure(error: unknown): void {
     if (error instanceof Deadlock || error instanceof ConnectionFailed) this.failure ??= error;
+  }
+
+  /** Some errors undo more than their own statement, and only the connection can tell. */
+  async checkAfter(error: unknown): Promise<void> {
+    if (this.failure || !this.#connection || !(error instanceof Error)) return;
+    const driverError = error.cause instanceof Error ? error.cause : error;
+    const rolledBack = await this.engine.dialect.hasRolledBack(this.#connection, driverError).catch(() => true);
+    if (rolledBack) this.failure ??= error;
   }
 
   /** What a body throws after the failure is only its consequence, unless it was on its way out already. */

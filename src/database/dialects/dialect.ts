@@ -54,6 +54,10 @@ export interface Features {
   returning: boolean;
   /** A multi-row insert takes evenly spaced ids. Only matters without `returning`. */
   consecutiveIds: boolean;
+  /** The level for writes that lock what they rely on, where the default would also lock the gaps between rows. */
+  gaplessIsolation?: Isolation | undefined;
+  /** Row locks hold on this node only, and the table that carries them to the other nodes exists. */
+  clusterLocks?: boolean;
 }
 
 export type Isolation = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
@@ -69,6 +73,9 @@ export interface KeyColumn {
   table: string;
   column: string;
 }
+
+/** The table that carries locks between the nodes of a Galera cluster, if the application has created it. */
+export const LOCK_TABLE = 'kinrecord_locks';
 
 export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
 
@@ -91,6 +98,9 @@ export interface Dialect {
   readonly replacesSavepoints: boolean;
   readonly explain: string;
 
+  /** What a pool that kinrecord opens runs on each new connection. */
+  readonly sessionSetup: string | undefined;
+
   configure(url: string): Knex.Config;
   detect(ask: Ask): Promise<Features>;
   /** How far apart generated ids are, on this connection. */
@@ -101,6 +111,8 @@ export interface Dialect {
   nativeValue(value: unknown): unknown;
   run(connection: Connection, sql: string, bindings: readonly unknown[]): Promise<Result>;
   diagnose(error: DriverError): Failure;
+  /** Whether a statement's failure took the whole transaction with it, beyond what `diagnose` can tell. */
+  hasRolledBack(connection: Connection, error: DriverError): Promise<boolean>;
 
   begin(isolation: Isolation | undefined): string[];
   /** Locks the rows of the table with this unquoted alias. */

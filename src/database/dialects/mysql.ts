@@ -1,5 +1,6 @@
 import { formatTime } from '../../support/time.js';
 import { bind, bindList, joined, raw } from '../fragment.js';
+import { LOCK_TABLE } from './dialect.js';
 import type { Connection, Dialect, DriverError, FailureKind, Result, Row } from './dialect.js';
 import { keyNames, standard } from './standard.js';
 
@@ -21,6 +22,9 @@ interface MysqlConnection extends Connection {
 const IN_TRANSACTION = 1;
 const MOST_ITERATIONS = 4294967295;
 const DATE_STRINGS = ['DATE'];
+const SETTINGS = ['version', 'innodb_autoinc_lock_mode', 'log_bin', 'binlog_format', 'wsrep_on'] as const;
+// A lock timeout under innodb_rollback_on_timeout, and a full lock table.
+const MAY_ROLL_BACK = new Set([1205, 1206]);
 
 const FAILURES: Record<number, FailureKind> = {
   1062: 'unique',
@@ -73,21 +77,23 @@ export const mysql: Dialect = {
   sharesParentLocks: true,
   scansOrJoins: true,
   replacesSavepoints: true,
+  // TIMESTAMP columns and CURRENT_TIMESTAMP follow the session's zone.
+  sessionSetup: "set time_zone = '+00:00'",
 
-  configure: (url) => ({
-    connection: url.replace(/^\w+:/, 'mysql:'),
-    pool: {
-      min: 0,
-      // TIMESTAMP columns and CURRENT_TIMESTAMP follow the session's zone.
-      afterCreate: (connection: MysqlConnection, done: (error: Error | null) => void) =>
-        connection.query({ sql: "set time_zone = '+00:00'" }, [], (error) => done(error)),
-    },
-  }),
+  configure: (url) => ({ connection: url.replace(/^\w+:/, 'mysql:'), pool: { min: 0 } }),
 
   async detect(ask) {
-    const [version, lockMode] = (await ask('select version(), @@innodb_autoinc_lock_mode'))[0]!;
-    const [, major, minor] = /(\d+)\.(\d+)\.\d+-MariaDB/i.exec(String(version)) ?? [];
-    return { returning: Number(major) * 100 + Number(minor) >= 1005, consecutiveIds: Number(lockMode) < 2 };
+    const rows = await ask(`show variables where variable_name in ('${SETTINGS.join("', '")}')`);
+    const server = Object.fromEntries(rows) as Partial<Record<(typeof SETTINGS)[number], string>>;
+    const [, major, minor] = /(\d+)\.(\d+)\.\d+-MariaDB/i.exec(server.version ?? '') ?? [];
+    // A server that logs statements instead of rows refuses to write under READ COMMITTED.
+    const logsStatements = server.log_bin === 'ON' && server.binlog_format === 'STATEMENT';
+    return {
+      returning: Number(major) * 100 + Number(minor) >= 1005,
+      consecutiveIds: Number(server.innodb_autoinc_lock_mode) < 2,
+      gaplessIsolation: logsStatements ? undefined : 'read committed',
+      clusterLocks: server.wsrep_on === 'ON' && (await ask(`show tables like '${LOCK_TABLE}'`)).length > 0,
+    };
   },
 
   idStep: async (ask) => Number((await ask('select @@auto_increment_increment'))[0]![0]),
@@ -124,6 +130,9 @@ export const mysql: Dialect = {
     kind: FAILURES[error.errno ?? 0] ?? (error.fatal ? 'connection' : 'other'),
     message: withoutValues(error),
   }),
+
+  hasRolledBack: async (connection, { errno }) =>
+    MAY_ROLL_BACK.has(errno ?? 0) && !(await mysql.run(connection, 'do 0', [])).inTransaction,
 
   begin: (isolation) => (isolation ? [`set transaction isolation level ${isolation}`, 'begin'] : ['begin']),
   lock: (builder, lock) => void (lock === 'share' || lock === 'latest' ? builder.forShare() : builder.forUpdate()),

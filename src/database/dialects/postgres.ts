@@ -72,16 +72,10 @@ export const postgres: Dialect = {
   schemes: ['postgres', 'postgresql'],
   maxBindings: 65_535,
   abortsOnError: true,
+  // A default of now() in a column without a zone follows the session's zone.
+  sessionSetup: "set time zone 'UTC'",
 
-  configure: (url) => ({
-    connection: url,
-    pool: {
-      min: 0,
-      // A default of now() in a column without a zone follows the session's zone.
-      afterCreate: (connection: PgConnection, done: (error: Error | null) => void) =>
-        connection.query({ text: "set time zone 'UTC'" }, (error) => done(error)),
-    },
-  }),
+  configure: (url) => ({ connection: url, pool: { min: 0 } }),
 
   nativeSql: (sql, client) => client.positionBindings(sql) as string,
   nativeValue: (value) => (value instanceof Date ? `${formatTime(value)}+00` : value),
@@ -107,7 +101,11 @@ export const postgres: Dialect = {
   },
 
   begin: (isolation) => [isolation ? `begin isolation level ${isolation}` : 'begin'],
-  lock: (builder, lock, alias) => void (lock !== 'latest' && builder[LOCKS[lock]](alias)),
+  lock(builder, lock, alias) {
+    // As raw SQL, the alias is out of reach of an application's identifier mapper.
+    const table = builder.client.raw(`"${alias.replaceAll('"', '""')}"`) as unknown as string;
+    if (lock !== 'latest') builder[LOCKS[lock]](table);
+  },
   operand: (value) => (exceedsInt4(value) ? raw`${bind(value)}::int8` : bind(value)),
   inList: (reference, values) => raw`${reference} = any(${bind(values)}${values.some(exceedsInt4) ? '::int8[]' : ''})`,
 

@@ -14,6 +14,7 @@ interface Prepared {
 }
 
 interface SqliteConnection extends Connection {
+  inTransaction: boolean;
   prepare(sql: string): Prepared;
 }
 
@@ -89,7 +90,7 @@ export const sqlite: Dialect = {
   maxBindings: 32_766,
   explain: 'explain query plan',
 
-  configure: (url) => ({ connection: { filename: url.replace(/^\w+:(\/\/)?/, '') }, useNullAsDefault: true }),
+  configure: (url) => ({ connection: { filename: url.replace(/^\w+:(\/\/)?/, '') } }),
 
   nativeValue(value) {
     if (typeof value === 'boolean') return Number(value);
@@ -103,6 +104,9 @@ export const sqlite: Dialect = {
     kind: FAILURES.find(([pattern]) => pattern.test(`${code} ${message}`))?.[1] ?? 'other',
     message,
   }),
+
+  // A full disk does it, and so do ON CONFLICT ROLLBACK and RAISE(ROLLBACK).
+  hasRolledBack: (connection) => Promise.resolve(!(connection as SqliteConnection).inTransaction),
 
   // Taking the write lock up front makes other processes wait, where an upgrade would fail at once.
   // Every transaction is serialisable, which satisfies any isolation level.

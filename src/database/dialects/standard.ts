@@ -33,7 +33,9 @@ export const standard = {
   scansOrJoins: false,
   replacesSavepoints: false,
   explain: 'explain',
+  sessionSetup: undefined,
 
+  hasRolledBack: () => Promise.resolve(false),
   detect: () => Promise.resolve({ returning: true, consecutiveIds: false }),
   idStep: () => Promise.resolve(1),
   nativeSql: (sql) => sql.replaceAll('\\?', '?'),
