@@ -1,0 +1,82 @@
+import type { Ask } from '../../database/dialects/dialect.js';
+import { mysql } from '../../database/dialects/mysql.js';
+import { matchType } from './catalog.js';
+import type { Catalog, Filter, IndexRow, KeyRow, TypePatterns } from './catalog.js';
+
+const TYPES: TypePatterns = [
+  [/^(tinyint|bit)\(1\)/, 'boolean'],
+  [/^((tiny|small|medium|big)?int|year)\b/, 'integer'],
+  [/^(float|double)/, 'float'],
+  [/^decimal/, 'decimal'],
+  [/^(datetime|timestamp)/, 'datetime'],
+  [/^date/, 'date'],
+  [/^(char|varchar|enum|set|time|inet)/, 'string'],
+  [/^(tiny|medium|long)?text/, 'text'],
+  [/^((var)?binary|(tiny|medium|long)?blob|bit)/, 'binary'],
+  [/^json/, 'json'],
+  [/^uuid/, 'uuid'],
+];
+
+// The server opens only the tables that a plain equality names.
+function select(
+  ask: Ask,
+  sql: string,
+  [schema, table]: Filter,
+  order: string,
+  owner = 'table_schema',
+): Promise<unknown[][]> {
+  const conditions = `${owner} = ${schema === null ? 'database()' : '?'}${table === null ? '' : ' and table_name = ?'}`;
+  return ask(
+    `${sql} ${conditions} order by ${order}`,
+    [schema, table].filter((name) => name !== null),
+  );
+}
+
+/** MariaDB's JSON is a LONGTEXT with a check. */
+async function jsonChecks(ask: Ask, filter: Filter): Promise<Set<string>> {
+  if (!/mariadb/i.test(String((await ask('select version()'))[0]))) return new Set();
+  const sql = 'select table_name, check_clause from information_schema.check_constraints where';
+  const rows = await select(ask, sql, filter, 'table_name', 'constraint_schema');
+  return new Set(rows.map((row) => row.join(' ')));
+}
+
+export const mysqlCatalog: Catalog = {
+  dialect: mysql,
+  ignoresCase: true,
+  looselyTyped: false,
+
+  async columns(ask, filter) {
+    const views = await select(ask, 'select table_name from information_schema.views where', filter, 'table_name');
+    const viewNames = new Set(views.flat());
+    const checks = await jsonChecks(ask, filter);
+    const sql = `select table_name, column_name, column_type, is_nullable, column_default, extra, collation_name
+      from information_schema.columns where`;
+    const rows = await select(ask, sql, filter, 'table_name, ordinal_position');
+    return (rows as [string, string, string, string, unknown, string, string | null][]).map(
+      ([table, name, sqlType, nullable, fallback, extra, collation]) => ({
+        table,
+        isView: viewNames.has(table),
+        name,
+        sqlType,
+        type: checks.has(`${table} json_valid(\`${name}\`)`) ? 'json' : matchType(TYPES, sqlType),
+        nullable: nullable === 'YES',
+        hasDefault: (fallback !== null && fallback !== 'NULL') || /auto_increment/i.test(extra),
+        generated: /(virtual|stored) generated/i.test(extra),
+        collation: collation ?? undefined,
+      }),
+    );
+  },
+
+  async indexes(ask, filter) {
+    const sql = `select table_name, index_name, column_name, index_name = 'PRIMARY', non_unique = 0, 0
+      from information_schema.statistics where`;
+    return (await select(ask, sql, filter, 'table_name, index_name, seq_in_index')) as IndexRow[];
+  },
+
+  async foreignKeys(ask, filter) {
+    const sql = `select table_name, constraint_name, column_name,
+        concat_ws('.', nullif(referenced_table_schema, table_schema), referenced_table_name), referenced_column_name
+      from information_schema.key_column_usage where referenced_table_name is not null and`;
+    return (await select(ask, sql, filter, 'table_name, constraint_name, ordinal_position')) as KeyRow[];
+  },
+};

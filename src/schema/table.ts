@@ -1,0 +1,57 @@
+import type { TypeName } from '../mapping/value-types.js';
+
+export interface TableColumn {
+  readonly name: string;
+  /** As the database spells it, such as `int(10) unsigned`. */
+  readonly sqlType: string;
+  /** The column type that reads and writes it best. Absent when none does. */
+  readonly type: TypeName | undefined;
+  readonly nullable: boolean;
+  /** The database gives it a value when an insert does not. */
+  readonly hasDefault: boolean;
+  /** Its value is computed from other columns, and cannot be written. */
+  readonly generated: boolean;
+  /** Only where a foreign key must have the same one. */
+  readonly collation?: string | undefined;
+}
+
+export interface Index {
+  readonly name: string;
+  /** `null` stands for an expression. */
+  readonly columns: readonly (string | null)[];
+  readonly unique: boolean;
+  /** It has a WHERE clause. */
+  readonly partial: boolean;
+}
+
+export interface ForeignKey {
+  readonly name: string;
+  readonly columns: readonly string[];
+  /** With its schema, when that is another one. */
+  readonly table: string;
+  /** Empty when SQLite was left to assume the primary key. */
+  readonly references: readonly string[];
+}
+
+/** A table or view, as the database describes it. */
+export interface Table {
+  readonly name: string;
+  readonly isView: boolean;
+  readonly columns: readonly TableColumn[];
+  readonly primaryKey: readonly string[];
+  /** With the primary key's. */
+  readonly indexes: readonly Index[];
+  readonly foreignKeys: readonly ForeignKey[];
+}
+
+/** Whether an index starts with these columns, in any order. */
+export function isIndexed(table: Table, columns: readonly string[]): boolean {
+  return table.indexes.some((index) => columns.every((name) => index.columns.slice(0, columns.length).includes(name)));
+}
+
+/** Whether an index keeps any two rows from sharing these columns' values. */
+export function isUnique(table: Table, columns: readonly string[]): boolean {
+  return table.indexes.some(
+    (index) => index.unique && !index.partial && index.columns.every((name) => name !== null && columns.includes(name)),
+  );
+}
