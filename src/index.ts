@@ -35,12 +35,14 @@ export { preload } from './api/preload.js';
 export { recursive } from './api/recursive.js';
 export { between, contains, gt, gte, like, lt, lte, not, sql, startsWith } from './sql/operators.js';
 
-export type { HasMany } from './api/collection.js';
+export type { Collection, HasMany } from './api/collection.js';
+export type { FieldDecorator, MethodDecorator } from './api/decorators/decorate.js';
 export type { Loaded, Preload } from './api/preload-types.js';
-export type { BelongsTo, HasOne } from './api/singular.js';
-export type { Attributes, Conditions, Id, ModelClass, Relation } from './api/types.js';
+export type { Recursive } from './api/recursive.js';
+export type { BelongsTo, HasOne, Singular } from './api/singular.js';
+export type { Attributes, Changes, Conditions, Id, Instance, ModelClass, Relation, Scopes } from './api/types.js';
 export type { ColumnType } from './mapping/value-types.js';
-export type { ValidationErrors } from './records/validation-errors.js';
+export type { ErrorDetail, ValidationErrors } from './records/validation-errors.js';
 export type { Operator, Sql } from './sql/operators.js';
 
 export {

@@ -19,12 +19,12 @@ import { read, readRecursively, reload, resolved } from './handle-reads.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
 import { RelationBase } from './relation.js';
-import type { Id, IdOf, Instance, ModelClass, Scopes, shape, target } from './types.js';
+import type { AnyModel, Id, IdOf, Instance, ModelClass, Scopes, shape, target } from './types.js';
 
-type Records<M extends ModelClass> = (Instance<M> | readonly Instance<M>[])[];
+type Records<M extends AnyModel> = (Instance<M> | readonly Instance<M>[])[];
 
 /** The members of one owner's `hasMany`, `hasManyThrough` or `habtm`. Awaiting it loads them once; its relation methods always ask the database. */
-export class Collection<M extends ModelClass, J extends ModelClass> extends RelationBase<M, Instance<M>, never> {
+export class Collection<M extends AnyModel, J extends AnyModel> extends RelationBase<M, Instance<M>, never> {
   declare readonly [target]: M;
   declare readonly [shape]: 'many';
   readonly #owner: Rec;
@@ -158,5 +158,5 @@ export class Collection<M extends ModelClass, J extends ModelClass> extends Rela
  * The type of a `hasMany`, `hasManyThrough` or `habtm`. The second model is the one that `joinRecord` gives.
  * @example declare teams: HasMany<typeof Team, typeof Membership>;
  */
-export type HasMany<M extends ModelClass, J extends ModelClass = ModelClass> = Collection<M, J> &
+export type HasMany<M extends AnyModel, J extends AnyModel = ModelClass> = Collection<M, J> &
   Scopes<M, Instance<M>, never>;

@@ -24,10 +24,9 @@ import {
 import { resetCounters } from '../writing/relation-commands.js';
 import { assign, newRecord } from '../writing/staging/assign.js';
 import { permit } from '../writing/staging/permit.js';
-import type { SerializeOptions } from './preload-types.js';
 import { Queryable } from './queryable.js';
 import { root } from './root.js';
-import type { Attributes, Changes, CollectionName, ColumnName, Id, Instance, ModelClass, Permitted } from './types.js';
+import type { AnyModel, Attributes, Changes, CollectionName, Id, Input, Instance, Permitted } from './types.js';
 
 export interface SaveOptions {
   /** `false` skips this record's validations. A value that cannot be cast is still refused. */
@@ -59,7 +58,7 @@ export class Model extends Queryable {
   declare static strictLoadingByDefault?: boolean;
 
   /** A record that is not saved yet. */
-  static new<M extends ModelClass>(this: M, attributes: Attributes<Instance<M>> = {}): Instance<M> {
+  static new<M extends AnyModel>(this: M, attributes: Attributes<Instance<M>> = {}): Instance<M> {
     return newRecord(blankQuery(metaOf(this)), attributes) as Instance<M>;
   }
 
@@ -67,7 +66,7 @@ export class Model extends Queryable {
    * Filters request data to attributes. Keys may be in snake case. Any other key throws, unless `unpermitted` is `'drop'`.
    * @example Book.permit(body, ['title', 'genreIds', { chaptersAttributes: ['id', 'title', '_destroy'] }])
    */
-  static permit<M extends ModelClass>(
+  static permit<M extends AnyModel>(
     this: M,
     data: unknown,
     keys: Permitted<Instance<M>>,
@@ -80,7 +79,7 @@ export class Model extends Queryable {
    * Runs functions after the model's own callbacks, for it and its subclasses. Returns a function that stops them.
    * @example const stop = User.observe({ afterUpdate: (user) => console.log(user.savedChanges) });
    */
-  static observe<M extends ModelClass>(this: M, observer: Observers<Instance<M>>): () => void {
+  static observe<M extends AnyModel>(this: M, observer: Observers<Instance<M>>): () => void {
     if (isPlainObject(observer)) checkOptions('observe()', observer, EVENTS);
     const events = EVENTS.filter((event) => typeof observer?.[event] === 'function');
     if (events.length === 0)
@@ -97,7 +96,7 @@ export class Model extends Queryable {
    * Sets counter caches to the true counts, for one id or a list. Without names, all of the model's.
    * @example await Post.resetCounters(await Post.ids(), 'comments');
    */
-  static async resetCounters<M extends ModelClass>(
+  static async resetCounters<M extends AnyModel>(
     this: M,
     ids: Id | readonly Id[],
     ...names: CollectionName<Instance<M>>[]
@@ -148,7 +147,7 @@ export class Model extends Queryable {
   }
 
   /** Sets columns and stages associations, in memory. If any attribute is unknown, none is set. */
-  assign<T extends Model>(this: T, attributes: Attributes<T>): T {
+  assign<T extends Model>(this: T, attributes: Input<T, 'attributes'>): T {
     assign(this, attributes);
     return this;
   }
@@ -166,12 +165,12 @@ export class Model extends Queryable {
   }
 
   /** `assign`, then `save`. */
-  async update<T extends Model>(this: T, attributes: Attributes<T>): Promise<T> {
+  async update<T extends Model>(this: T, attributes: Input<T, 'attributes'>): Promise<T> {
     return await this.assign(attributes).save();
   }
 
   /** `assign`, then `trySave`. */
-  async tryUpdate<T extends Model>(this: T, attributes: Attributes<T>): Promise<boolean> {
+  async tryUpdate<T extends Model>(this: T, attributes: Input<T, 'attributes'>): Promise<boolean> {
     return await this.assign(attributes).trySave();
   }
 
@@ -206,13 +205,13 @@ export class Model extends Queryable {
   }
 
   /** Sets `updatedAt` and the named columns to now, and writes only those. Of the callbacks, only touch and commit ones run. */
-  async touch<T extends Model>(this: T, ...columns: ColumnName<T>[]): Promise<T> {
+  async touch<T extends Model>(this: T, ...columns: Input<T, 'column'>[]): Promise<T> {
     await touchRecord(this, columns);
     return this;
   }
 
   /** Adds to a column in SQL, so that concurrent calls all count. No validations or callbacks run. */
-  async increment<T extends Model>(this: T, column: ColumnName<T>, by: number | bigint | string = 1): Promise<T> {
+  async increment<T extends Model>(this: T, column: Input<T, 'column'>, by: number | bigint | string = 1): Promise<T> {
     await incrementRecord(this, column, by);
     return this;
   }
@@ -243,7 +242,7 @@ export class Model extends Queryable {
    * Plain data, with loaded associations if asked. It never queries.
    * @example user.serialize({ only: ['id', 'name'], include: { tasks: { only: ['title'] } } })
    */
-  serialize<T extends Model>(this: T, options: SerializeOptions<T> = {}): Record<string, unknown> {
-    return serialize(this, options);
+  serialize<T extends Model>(this: T, options?: Input<T, 'serializeOptions'>): Record<string, unknown> {
+    return serialize(this, options ?? {});
   }
 }

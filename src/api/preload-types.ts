@@ -1,36 +1,53 @@
 import type { Recursive } from './recursive.js';
 import type { AnyRelation, AssociationName, ColumnName, Refinement, TargetRecord, shape } from './types.js';
 
+// Under a polymorphic association `T` is a union, and a name needs to exist on only one of its members.
+type Name<T> = T extends unknown ? AssociationName<T> : never;
+type Handle<T, K> = T extends unknown ? T[K & keyof T] : never;
+type Member<T, K> = TargetRecord<Handle<T, K>>;
+
 /** What `preload` takes: a name, a list, or an object that nests, refines or recurses. */
 export type Preload<T> =
-  | AssociationName<T>
+  | Name<T>
   | readonly Preload<T>[]
-  | {
-      [K in AssociationName<T>]?:
-        true | Recursive<Preload<TargetRecord<T[K]>>> | Refinement<T[K]> | Preload<TargetRecord<T[K]>>;
-    };
+  | { [K in Name<T>]?: true | Recursive<Preload<Member<T, K>>> | Refinement<Handle<T, K>> | Preload<Member<T, K>> };
 
-interface Holding<H, R> {
+/** The keys in `S` that name no association. A type as wide as `Preload<T>` has none, and no end. */
+type Strays<T, S> = Preload<T> extends S ? never : StraysOfEach<T, S>;
+
+type StraysOfEach<T, S> = S extends string | true | ((members: never) => void)
+  ? never
+  : S extends readonly (infer Item)[]
+    ? Strays<T, Item>
+    : S extends Recursive<infer Further>
+      ? Strays<T, Further>
+      : { [K in keyof S]-?: K extends Name<T> ? Strays<Member<T, K>, S[K]> : K }[keyof S];
+
+/** The compiler does not check an inferred object for excess keys, so this does. */
+export type NoStrays<T, S> = [Strays<T, S>] extends [never] ? unknown : { 'has no such association': Strays<T, S> };
+
+// This and the other helpers are not exported, so that the compiler spells them out in users' declarations.
+type Holding<H, R> = {
   readonly loaded: H extends { readonly [shape]: 'many' }
     ? readonly R[]
     : H extends { readonly [shape]: 'required' }
       ? R
       : R | null;
-}
+};
 
-type Chain<T, K extends keyof T, S> = Loaded<TargetRecord<T[K]>, S> & { [P in K]: Holding<T[K], Chain<T, K, S>> };
+type EachLoaded<T, S> = T extends unknown ? Loaded<T, S> : never;
 
 type Step<T, K extends keyof T, S> = S extends true
   ? TargetRecord<T[K]>
   : S extends Recursive<infer Further>
-    ? Chain<T, K, Further>
+    ? EachLoaded<TargetRecord<T[K]>, [Further, { [P in K]: S }]>
     : S extends (members: never) => AnyRelation<infer R>
       ? R
-      : Loaded<TargetRecord<T[K]>, S>;
+      : EachLoaded<TargetRecord<T[K]>, S>;
 
-/** The `loaded` properties that a preload adds. */
-export type Marks<T, S> = [S] extends [keyof T]
-  ? { [K in S]: Holding<T[K], TargetRecord<T[K]>> }
+/** The `loaded` properties that a preload adds. Of alternatives, only one is sure to be there. */
+export type Marks<T, S> = S extends string
+  ? { [K in S & keyof T]: Holding<T[K], TargetRecord<T[K]>> }
   : S extends readonly [infer First, ...infer Rest]
     ? Marks<T, First> & Marks<T, Rest>
     : S extends readonly unknown[]
@@ -43,9 +60,8 @@ export type Marks<T, S> = [S] extends [keyof T]
  */
 export type Loaded<T, S> = T & Marks<T, S>;
 
-export interface Counted<K extends string> {
-  readonly extras: { readonly [P in K as `${P}Count`]: number };
-}
+// Conditional, so that the result has no name for users' declarations to import.
+export type Counted<K> = K extends string ? { readonly extras: { readonly [P in `${K}Count`]: number } } : never;
 
 type Include<T> =
   | AssociationName<T>

@@ -4,7 +4,7 @@ import { isRecord, metaOfRecord, stateOf } from '../records/state.js';
 import { toList } from '../support/lists.js';
 import { kindOf } from '../support/values.js';
 import type { Model } from './model.js';
-import type { Loaded, Preload } from './preload-types.js';
+import type { Loaded, NoStrays, Preload } from './preload-types.js';
 import { parsePreloads } from './refinements.js';
 import { relationOf } from './relation.js';
 
@@ -14,11 +14,11 @@ import { relationOf } from './relation.js';
  */
 export function preload<T extends Model, const S extends readonly Preload<T>[]>(
   records: readonly T[],
-  ...associations: S
+  ...associations: S & NoStrays<T, S>
 ): Promise<Loaded<T, S>[]>;
 export function preload<T extends Model, const S extends readonly Preload<T>[]>(
   record: T,
-  ...associations: S
+  ...associations: S & NoStrays<T, S>
 ): Promise<Loaded<T, S>>;
 export async function preload(given: unknown, ...associations: unknown[]): Promise<unknown> {
   const list = toList(given);

@@ -8,18 +8,17 @@ import { parseJoins, parseOrders, parseTerm } from '../sql/parse-terms.js';
 import { NEVER, QueryHolder, mergeJoins, queryOf } from '../sql/query.js';
 import type { Condition, Query, Term } from '../sql/query.js';
 import { checkChoice, wholeNumber } from '../support/options.js';
-import type { Counted, Marks, Preload } from './preload-types.js';
+import type { Counted, Marks, NoStrays, Preload } from './preload-types.js';
 import { parsePreloads, refiner, relationArgument } from './refinements.js';
 import type {
+  AnyModel,
   AnyRelation,
   AssociationName,
-  Conditions,
   Field,
   FieldValues,
+  Input,
   Instance,
   Joins,
-  ModelClass,
-  Ordering,
   Refinement,
   Relation,
   rows,
@@ -39,7 +38,7 @@ function flag(method: string, value: unknown): boolean {
 }
 
 /** The methods of a relation that give another relation. None of them reaches the database. */
-export abstract class RelationBuilder<M extends ModelClass, R, G> extends QueryHolder {
+export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHolder {
   declare readonly [rows]: R;
 
   protected abstract [WRAP](query: Query): QueryHolder;
@@ -80,12 +79,12 @@ export abstract class RelationBuilder<M extends ModelClass, R, G> extends QueryH
    * Keeps the rows that meet every condition.
    * @example Task.where({ owner: user, done: false, dueOn: lt('2025-01-01') })
    */
-  where(conditions: Conditions<Instance<M>> | Sql): Relation<M, R, G> {
+  where(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
     return this.#where(({ model }) => parseConditions(model, conditions));
   }
 
   /** Leaves out the rows that meet every condition. As in SQL, a row whose column is null meets neither. */
-  whereNot(conditions: Conditions<Instance<M>> | Sql): Relation<M, R, G> {
+  whereNot(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
     return this.#where(({ model }) => {
       const part = parseConditions(model, conditions);
       return conjuncts([part]).length === 0 ? part : { kind: 'not', part };
@@ -128,12 +127,12 @@ export abstract class RelationBuilder<M extends ModelClass, R, G> extends QueryH
    * Adds to the order.
    * @example Task.order({ dueOn: 'asc nulls last' }, 'title')
    */
-  order(...orderings: Ordering<Instance<M>>[]): Relation<M, R, G> {
+  order(...orderings: Input<Instance<M>, 'ordering'>[]): Relation<M, R, G> {
     return this.#with(({ model, orders }) => ({ orders: [...orders, ...parseOrders(model, orderings)] }));
   }
 
   /** Replaces the order, also that of default and association scopes. */
-  reorder(...orderings: Ordering<Instance<M>>[]): Relation<M, R, G> {
+  reorder(...orderings: Input<Instance<M>, 'ordering'>[]): Relation<M, R, G> {
     return this.#with(({ model }) => ({ orders: parseOrders(model, orderings), reordered: true }));
   }
 
@@ -171,7 +170,7 @@ export abstract class RelationBuilder<M extends ModelClass, R, G> extends QueryH
   }
 
   /** Keeps the groups that meet the condition. */
-  having(conditions: Conditions<Instance<M>> | Sql): Relation<M, R, G> {
+  having(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
     return this.#with(({ model, havings }) => ({ havings: [...havings, parseConditions(model, conditions)] }));
   }
 
@@ -193,7 +192,7 @@ export abstract class RelationBuilder<M extends ModelClass, R, G> extends QueryH
    * @example User.preload({ tasks: ['assignee', 'subject'], teams: (teams) => teams.order('name').limit(3) })
    */
   preload<const S extends readonly Preload<Instance<M>>[]>(
-    ...associations: S
+    ...associations: S & NoStrays<Instance<M>, S>
   ): Relation<M, R & Marks<Instance<M>, S>, G> {
     return this.#with(({ model, preloads }) => ({
       preloads: [...preloads, ...parsePreloads([model], associations, (query) => this[WRAP](query))],

@@ -23,16 +23,17 @@ import { deleteAll, destroyAll, insertAll, updateAll } from '../writing/bulk-com
 import { RelationBuilder, WRAP, parseTerms } from './relation-builder.js';
 import { addScopes, runnable } from './scopes.js';
 import type {
+  AnyModel,
   Attributes,
   Calculated,
   ColumnAttributes,
   ColumnName,
-  Conditions,
   Field,
   FieldValue,
   FieldValues,
   Id,
   IdOf,
+  Input,
   Instance,
   ModelClass,
 } from './types.js';
@@ -75,7 +76,7 @@ function matching(method: string, query: Query, conditions: unknown): Query {
 }
 
 /** The methods of a relation that run it. Each run asks the database again. */
-export class RelationBase<M extends ModelClass, R, G> extends RelationBuilder<M, R, G> implements PromiseLike<R[]> {
+export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R, G> implements PromiseLike<R[]> {
   protected [WRAP](query: Query): RelationBase<ModelClass, unknown, never> {
     return relationOf(query);
   }
@@ -110,7 +111,7 @@ export class RelationBase<M extends ModelClass, R, G> extends RelationBuilder<M,
   }
 
   /** One record that meets the conditions, or `null`. */
-  async findBy(conditions: Conditions<Instance<M>> | Sql): Promise<R | null> {
+  async findBy(conditions: Input<Instance<M>, 'conditions'>): Promise<R | null> {
     const query = matching('findBy()', runnable(this), conditions);
     return ((await loadRecords({ ...query, limit: Math.min(query.limit ?? 1, 1) }))[0] as R | undefined) ?? null;
   }
@@ -151,7 +152,7 @@ export class RelationBase<M extends ModelClass, R, G> extends RelationBuilder<M,
   }
 
   /** Whether there is any row, or any that meets the conditions. */
-  async exists(...conditions: [conditions?: Conditions<Instance<M>> | Sql]): Promise<boolean> {
+  async exists(...conditions: [conditions?: Input<Instance<M>, 'conditions'>]): Promise<boolean> {
     const query = runnable(this);
     return await exists(conditions.length === 0 ? query : matching('exists()', query, conditions[0]));
   }

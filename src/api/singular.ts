@@ -8,14 +8,12 @@ import { checkMembers } from '../writing/staging/input.js';
 import { read, readRecursively, reload } from './handle-reads.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
-import type { Attributes, Instance, ModelClass, shape, target } from './types.js';
+import type { AnyModel, Attributes, Instance, ModelClass, shape, target } from './types.js';
 
 /** The record of one owner's `belongsTo`, `polymorphic`, `hasOne` or `hasOneThrough`. Awaiting it loads the record once. */
-export class Singular<
-  M extends ModelClass,
-  Absent extends null,
-  J extends ModelClass = ModelClass,
-> implements PromiseLike<Instance<M> | Absent> {
+export class Singular<M extends AnyModel, Absent extends null, J extends AnyModel = ModelClass> implements PromiseLike<
+  Instance<M> | Absent
+> {
   declare readonly [target]: M;
   declare readonly [shape]: [Absent] extends [never] ? 'required' : 'optional';
   readonly #owner: Rec;
@@ -106,7 +104,7 @@ export class Singular<
  * The type of a `belongsTo` or `polymorphic`. Add `null` if it is optional.
  * @example declare assignee: BelongsTo<typeof User, null>;
  */
-export type BelongsTo<M extends ModelClass, Absent extends null = never> = Singular<M, Absent>;
+export type BelongsTo<M extends AnyModel, Absent extends null = never> = Singular<M, Absent>;
 
 /** The type of a `hasOne` or `hasOneThrough`. The second model is the one that `joinRecord` gives. */
-export type HasOne<M extends ModelClass, J extends ModelClass = ModelClass> = Singular<M, null, J>;
+export type HasOne<M extends AnyModel, J extends AnyModel = ModelClass> = Singular<M, null, J>;

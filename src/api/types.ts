@@ -1,5 +1,7 @@
+import type { Rec } from '../records/state.js';
 import type { Operator, Sql } from '../sql/operators.js';
 import type { Model } from './model.js';
+import type { SerializeOptions } from './preload-types.js';
 import type { RelationBase } from './relation.js';
 
 /** A model class, as in `typeof User`. */
@@ -7,7 +9,13 @@ export interface ModelClass {
   prototype: Model;
 }
 
-export type Instance<M extends ModelClass> = M['prototype'];
+/** Any model class. Comparing a class with this is far cheaper than with `ModelClass`, whose members depend on `this`. */
+export interface AnyModel {
+  prototype: Rec;
+}
+
+/** The records of a model class. */
+export type Instance<M extends AnyModel> = M['prototype'];
 
 type IdPart = number | bigint | string | Uint8Array | Date;
 
@@ -27,9 +35,12 @@ export interface AnyRelation<R = unknown> {
   readonly [rows]: R;
 }
 
-export type Target<H> = H extends { readonly [target]: infer M extends ModelClass } ? M : never;
+export type Target<H> = H extends { readonly [target]: infer M extends AnyModel } ? M : never;
 export type TargetRecord<H> = Instance<Target<H>>;
 type IsMany = { readonly [shape]: 'many' };
+
+// With `void`, the compiler does not infer the method's result, which may depend on the type being computed.
+type AnyMethod = (...args: never) => void;
 
 type Own<T> = Exclude<keyof T, keyof Model> & string;
 
@@ -38,12 +49,12 @@ export type AssociationName<T> = { [K in Own<T>]: T[K] extends AnyAssociation ? 
 
 /** The names of a record's columns. Types cannot tell a column from another plain property. */
 export type ColumnName<T> = {
-  [K in Own<T>]-?: T[K] extends AnyAssociation | ((...args: never) => unknown) ? never : K;
+  [K in Own<T>]-?: T[K] extends AnyAssociation | AnyMethod ? never : K;
 }[Own<T>];
 
 export type CollectionName<T> = { [K in Own<T>]: T[K] extends IsMany ? K : never }[Own<T>];
 
-type ColumnCondition<V> = V | readonly V[] | Operator<V> | AnyRelation | Sql;
+type ColumnCondition<V> = V | readonly V[] | Operator<V | Sql> | AnyRelation | Sql;
 type AssociationCondition<R> = R | null | readonly (R | null)[] | Operator<R | null> | AnyRelation<R> | Conditions<R>;
 
 /** What `where` takes. */
@@ -57,7 +68,7 @@ export type ColumnAttributes<T> = { [K in ColumnName<T>]?: T[K] };
 type Nested<T> = Attributes<T> & { _destroy?: boolean | string | number };
 
 /** What `new`, `create`, `assign` and `update` take. */
-export type Attributes<T> = ColumnAttributes<T> & {
+export type Attributes<T> = { [K in ColumnName<T>]?: T[K] } & {
   [K in AssociationName<T>]?: T[K] extends IsMany ? readonly TargetRecord<T[K]>[] : TargetRecord<T[K]> | null;
 } & {
   [K in AssociationName<T> as `${K}Attributes`]?: T[K] extends IsMany
@@ -66,7 +77,9 @@ export type Attributes<T> = ColumnAttributes<T> & {
 };
 
 /** Each changed column, with its value before and after. */
-export type Changes<T> = { readonly [K in ColumnName<T>]?: [before: T[K] | null, after: T[K]] };
+export type Changes<T> = T extends unknown
+  ? { readonly [K in ColumnName<T>]?: [before: T[K] | null, after: T[K]] }
+  : never;
 
 type PermittedKey<T, Extra> =
   | ColumnName<T>
@@ -98,8 +111,22 @@ export type Ordering<T> = Field<T> | OrderBy<T> | Sql;
 export type Joins<T> =
   AssociationName<T> | readonly Joins<T>[] | { [K in AssociationName<T>]?: true | Joins<TargetRecord<T[K]>> };
 
+interface Inputs<T> {
+  attributes: Attributes<T>;
+  column: ColumnName<T>;
+  conditions: Conditions<T> | Sql;
+  ordering: Ordering<T>;
+  serializeOptions: SerializeOptions<T>;
+}
+
+/**
+ * A method's argument, in a form that also works where `T` is generic, as `this` is inside a model's own methods.
+ * Nothing is assignable to a generic mapped type, but an indexed conditional type is checked by `T`'s constraint.
+ */
+export type Input<T, K extends keyof Inputs<T>> = (T extends unknown ? Inputs<T> : never)[K];
+
 /** A record's id, as `ids()` gives it. */
-export type IdOf<M extends ModelClass> = M extends { primaryKey: readonly string[] }
+export type IdOf<M extends AnyModel> = M extends { primaryKey: readonly string[] }
   ? IdPart[]
   : Instance<M> extends { id: infer V }
     ? V
@@ -108,8 +135,8 @@ export type IdOf<M extends ModelClass> = M extends { primaryKey: readonly string
 /** A calculation's result: one value, or one for each group. */
 export type Calculated<G, V> = [G] extends [never] ? V : Map<G, V>;
 
-// Keys are not filtered by return type: that would make the class's type depend on itself.
-export type Scopes<M extends ModelClass, R, G> = {
+/** A model's static methods, as its relations have them. Filtering the keys by result would make the class's type depend on itself. */
+export type Scopes<M extends AnyModel, R, G> = {
   [K in Exclude<keyof M, keyof typeof Model>]: M[K] extends (...args: infer A) => AnyRelation<infer S>
     ? (...args: A) => Relation<M, R & S, G>
     : never;
@@ -119,7 +146,7 @@ export type Scopes<M extends ModelClass, R, G> = {
  * An immutable, lazy query, with its model's scopes. `R` is what a row is once preloads are counted in, and `G` what it is grouped by.
  * @example const open: Relation<typeof Task> = Task.where({ done: false });
  */
-export type Relation<M extends ModelClass, R = Instance<M>, G = never> = RelationBase<M, R, G> & Scopes<M, R, G>;
+export type Relation<M extends AnyModel, R = Instance<M>, G = never> = RelationBase<M, R, G> & Scopes<M, R, G>;
 
 /** Narrows an association's members, as in `whereHas`. */
 export type Refinement<H> = (members: Relation<Target<H>>) => AnyRelation;

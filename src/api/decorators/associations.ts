@@ -6,13 +6,13 @@ import type { Model } from '../model.js';
 import { asRefinement } from '../refinements.js';
 import { relationOf } from '../relation.js';
 import type { HasOne } from '../singular.js';
-import type { AssociationName, Attributes, ColumnName, Instance, ModelClass, Relation } from '../types.js';
+import type { AnyModel, AssociationName, Attributes, ColumnName, Instance, Relation } from '../types.js';
 import { decorator } from './decorate.js';
 import type { FieldDecorator } from './decorate.js';
 
 type Key<Name = string> = Name | readonly Name[];
 type Restrict = 'restrictWithException' | 'restrictWithError';
-type Hook<M extends ModelClass, Owner> = string | ((owner: Owner, record: Instance<M>) => unknown);
+type Hook<M extends AnyModel, Owner> = string | ((owner: Owner, record: Instance<M>) => unknown);
 
 export interface NestedAttributesOptions {
   /** Lets `_destroy` in an entry destroy its record. */
@@ -26,7 +26,7 @@ export interface NestedAttributesOptions {
 }
 
 /** Annotate a function's `owner` parameter to give it your model's type. */
-export interface SharedOptions<M extends ModelClass, Owner> {
+export interface SharedOptions<M extends AnyModel, Owner> {
   /** Narrows or orders the members. One that takes `owner` can be awaited and preloaded, but not joined. */
   scope?: (members: Relation<M>, owner: Owner) => unknown;
   /** `true` also saves changed members and destroys marked ones; `false` does not even save new ones. */
@@ -39,12 +39,12 @@ export interface SharedOptions<M extends ModelClass, Owner> {
   defaults?: (owner: Owner) => Attributes<Instance<M>>;
 }
 
-interface OneOptions<M extends ModelClass, Owner> extends SharedOptions<M, Owner> {
+interface OneOptions<M extends AnyModel, Owner> extends SharedOptions<M, Owner> {
   /** Extra methods for the association. */
   extend?: object & ThisType<HasOne<M>>;
 }
 
-interface ManyOptions<M extends ModelClass, Owner> extends SharedOptions<M, Owner> {
+interface ManyOptions<M extends AnyModel, Owner> extends SharedOptions<M, Owner> {
   /** Extra methods for the collection. */
   extend?: object & ThisType<HasMany<M>>;
   /** Puts a member's position in its errors' paths: `items[1].name`. */
@@ -57,7 +57,7 @@ interface ManyOptions<M extends ModelClass, Owner> extends SharedOptions<M, Owne
   afterRemove?: Key<Hook<M, Owner>>;
 }
 
-interface ChildKeys<M extends ModelClass> {
+interface ChildKeys<M extends AnyModel> {
   /** The target's property, a list for a composite key, or `anyOf` several. By default `<owner>Id`. */
   foreignKey?: Key<ColumnName<Instance<M>>> | { anyOf: readonly Key<ColumnName<Instance<M>>>[] };
   /** The owner's property that the foreign key holds. By default its primary key. */
@@ -79,7 +79,7 @@ interface ThroughKeys {
   sourceType?: string;
 }
 
-export interface BelongsToOptions<M extends ModelClass, Owner = Model> extends OneOptions<M, Owner> {
+export interface BelongsToOptions<M extends AnyModel, Owner = Model> extends OneOptions<M, Owner> {
   /** The owner's property, or a list for a composite key. By default `<name>Id`. */
   foreignKey?: Key;
   /** The target's property that the foreign key holds. By default its primary key. */
@@ -95,33 +95,33 @@ export interface BelongsToOptions<M extends ModelClass, Owner = Model> extends O
   touch?: boolean | string;
 }
 
-export interface PolymorphicOptions<M extends ModelClass, Owner = Model> extends BelongsToOptions<M, Owner> {
+export interface PolymorphicOptions<M extends AnyModel, Owner = Model> extends BelongsToOptions<M, Owner> {
   /** The owner's type property. By default `<name>Type`. */
   foreignType?: string;
 }
 
-export interface HasOneOptions<M extends ModelClass, Owner = Model> extends OneOptions<M, Owner>, ChildKeys<M> {
+export interface HasOneOptions<M extends AnyModel, Owner = Model> extends OneOptions<M, Owner>, ChildKeys<M> {
   dependent?: 'destroy' | 'delete' | 'nullify' | Restrict;
   /** Sets the child's `updatedAt`, and the named property, whenever the owner is written. */
   touch?: boolean | string;
 }
 
-export interface HasManyOptions<M extends ModelClass, Owner = Model> extends ManyOptions<M, Owner>, ChildKeys<M> {
+export interface HasManyOptions<M extends AnyModel, Owner = Model> extends ManyOptions<M, Owner>, ChildKeys<M> {
   dependent?: 'destroy' | 'deleteAll' | 'nullify' | Restrict;
   /** The owner's property that `size()` reads. The `belongsTo` on the other side keeps it. */
   counterCache?: boolean | string;
 }
 
-export interface HasOneThroughOptions<M extends ModelClass, Owner = Model> extends OneOptions<M, Owner>, ThroughKeys {}
+export interface HasOneThroughOptions<M extends AnyModel, Owner = Model> extends OneOptions<M, Owner>, ThroughKeys {}
 
-export interface HasManyThroughOptions<M extends ModelClass, Owner = Model> extends ManyOptions<M, Owner>, ThroughKeys {
+export interface HasManyThroughOptions<M extends AnyModel, Owner = Model> extends ManyOptions<M, Owner>, ThroughKeys {
   /** Applies to the join records, never to the members. */
   dependent?: 'destroy' | 'deleteAll' | 'nullify' | Restrict;
   /** The owner's property that `size()` reads. */
   counterCache?: boolean | string;
 }
 
-export interface HabtmOptions<M extends ModelClass, Owner = Model> extends ManyOptions<M, Owner> {
+export interface HabtmOptions<M extends AnyModel, Owner = Model> extends ManyOptions<M, Owner> {
   /** By default both tables' names, in order, joined by an underscore. */
   joinTable?: string;
   /** The join table's column for the owner. By default `<owner>_id`. */
@@ -168,7 +168,7 @@ function association(macro: AssociationMacro, target: unknown, given: object = {
 }
 
 /** This record holds another's key: `@belongsTo(() => User) declare owner: BelongsTo<typeof User>`. The parent is required unless `optional`. */
-export function belongsTo<M extends ModelClass, Owner = Model>(
+export function belongsTo<M extends AnyModel, Owner = Model>(
   target: () => M,
   options?: BelongsToOptions<M, Owner>,
 ): FieldDecorator {
@@ -176,7 +176,7 @@ export function belongsTo<M extends ModelClass, Owner = Model>(
 }
 
 /** This record holds the key and the type of one of several models: `@polymorphic(() => [Post, Photo])`. */
-export function polymorphic<M extends ModelClass, Owner = Model>(
+export function polymorphic<M extends AnyModel, Owner = Model>(
   targets: () => readonly M[],
   options?: PolymorphicOptions<M, Owner>,
 ): FieldDecorator {
@@ -184,7 +184,7 @@ export function polymorphic<M extends ModelClass, Owner = Model>(
 }
 
 /** One record holds this one's key: `@hasOne(() => Profile)`. Of several, it is the first by the scope's order. */
-export function hasOne<M extends ModelClass, Owner = Model>(
+export function hasOne<M extends AnyModel, Owner = Model>(
   target: () => M,
   options?: HasOneOptions<M, Owner>,
 ): FieldDecorator {
@@ -192,7 +192,7 @@ export function hasOne<M extends ModelClass, Owner = Model>(
 }
 
 /** Many records hold this one's key: `@hasMany(() => Task, { dependent: 'destroy' })`. */
-export function hasMany<M extends ModelClass, Owner = Model>(
+export function hasMany<M extends AnyModel, Owner = Model>(
   target: () => M,
   options?: HasManyOptions<M, Owner>,
 ): FieldDecorator {
@@ -200,7 +200,7 @@ export function hasMany<M extends ModelClass, Owner = Model>(
 }
 
 /** One record, by way of another association: `@hasOneThrough(() => Team, { through: 'membership' })`. */
-export function hasOneThrough<M extends ModelClass, Owner = Model>(
+export function hasOneThrough<M extends AnyModel, Owner = Model>(
   target: () => M,
   options: HasOneThroughOptions<M, Owner>,
 ): FieldDecorator {
@@ -208,7 +208,7 @@ export function hasOneThrough<M extends ModelClass, Owner = Model>(
 }
 
 /** Many records, by way of another association: `@hasManyThrough(() => Team, { through: 'memberships' })`. */
-export function hasManyThrough<M extends ModelClass, Owner = Model>(
+export function hasManyThrough<M extends AnyModel, Owner = Model>(
   target: () => M,
   options: HasManyThroughOptions<M, Owner>,
 ): FieldDecorator {
@@ -216,7 +216,7 @@ export function hasManyThrough<M extends ModelClass, Owner = Model>(
 }
 
 /** Many records, linked by a table that has no model: `@habtm(() => Skill)`. */
-export function habtm<M extends ModelClass, Owner = Model>(
+export function habtm<M extends AnyModel, Owner = Model>(
   target: () => M,
   options?: HabtmOptions<M, Owner>,
 ): FieldDecorator {

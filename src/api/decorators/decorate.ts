@@ -4,7 +4,7 @@ import type { Declaration } from '../../mapping/declarations.js';
 
 /** A decorator for a property, under `experimentalDecorators` or standard decorators. */
 export interface FieldDecorator {
-  (prototype: object, key: string | symbol): void;
+  (prototype: object, key: string | symbol, descriptor?: PropertyDescriptor): void;
   (value: undefined, context: ClassFieldDecoratorContext): void;
   (value: object, context: ClassAccessorDecoratorContext): void;
 }

@@ -1,0 +1,70 @@
+import { between, contains, gt, like, lt, not, sql, startsWith } from 'kinrecord';
+import type { Relation } from 'kinrecord';
+import { expectType } from './expect.js';
+import { Admin, Membership, Team, User } from './people.js';
+import { Photo, Task } from './work.js';
+
+const user = await User.create({ name: 'Ann', skillIds: [1, 2], ownedAttributes: [{ title: 'a', _destroy: false }] });
+expectType<User>()(user);
+expectType<Admin>()(Admin.new({ level: 1 }));
+expectType<User>()(await user.update({ name: 'Anna' }));
+expectType<[string | null, string] | undefined>()(user.changes.name);
+
+// Scopes, on classes, relations, collections and subclasses.
+expectType<Task[]>()(await user.tasks.completed().order({ id: 'desc' }));
+expectType<string[]>()(await user.tasks.completed().titled('a').pluck('title'));
+expectType<Task[]>()(await user.tasks.urgent());
+expectType<Task[]>()(await Task.completed().where({ owner: user }));
+expectType<Admin[]>()(await Admin.senior().named('Ann'));
+expectType<Admin[]>()(await Admin.all().named('Ann').senior());
+expectType<Team[]>()(await Team.newest().where({ name: 'a' }));
+expectType<Team[]>()(await user.teams.newest().where({ name: 'a' }));
+expectType<string[]>()(await user.owned.titles());
+
+let filtered = Task.all();
+if (user.isNew) filtered = filtered.completed().where({ title: 'a' });
+expectType<Relation<typeof Task>>()(filtered);
+expectType<Task[]>()(await filtered.or(Task.completed()).merge(User.named('Ann')));
+
+// Conditions.
+Task.where({ id: [1, 2], assigneeId: null, title: startsWith('a'), dueOn: between('2025-01-01', '2025-12-31') });
+Task.where({ id: gt(1), assigneeId: not(null), title: not(like('a%')), ownerId: User.select('id') });
+Task.where({ id: not([1, 2]), assigneeId: [1, null], dueOn: lt(sql`current_date`) }).where(sql`id > ${1}`);
+Task.joins('owner').where({ owner: { name: 'Ann' }, assignee: not(user), subject: await Photo.find(1n) });
+Task.where({ owner: User.named('Ann') }).order({ owner: { name: 'asc' } }, 'owner.name');
+User.where({ labels: contains('a'), createdAt: gt(new Date()), balance: gt('1.50') });
+Membership.where({ role: 'lead' }).where({ role: not('member') });
+User.joins({ tasks: ['owner', { assignee: 'teams' }] }).whereMissing('skills');
+
+// Results.
+expectType<User | null>()(await User.findBy({ name: 'Ann' }));
+expectType<User | null>()(await User.first());
+expectType<User[]>()(await User.last(2));
+expectType<number[]>()(await user.tasks.ids());
+expectType<bigint[]>()(await Photo.ids());
+expectType<[number, string | null][]>()(await Task.pluck('id', 'dueOn'));
+expectType<(string | null)[]>()(await Task.joins('owner').pluck('owner.name'));
+expectType<string>()(await User.sum('balance'));
+expectType<string | null>()(await User.average('balance'));
+expectType<number | null>()(await Task.average('id'));
+expectType<Date | null>()(await User.maximum('createdAt'));
+expectType<Map<number, number>>()(await Task.group('ownerId').completed().count());
+expectType<Map<[number, boolean], number>>()(await Task.group('ownerId', 'done').sum('id'));
+expectType<number>()((await User.withCount('tasks').find(1)).extras.tasksCount);
+for await (const task of Task.completed().findEach()) expectType<Task>()(task);
+for await (const tasks of user.tasks.inBatches()) expectType<Task[]>()(tasks);
+
+// Writers.
+const task = await Task.find(1);
+expectType<User>()(await task.owner);
+expectType<User | null>()(await task.assignee);
+expectType<Team | null>()(await user.team);
+expectType<Membership>()(user.teams.joinRecord(await Team.find(1)));
+task.assignee.set(null);
+task.owner.set(Admin.new());
+task.subject.set(await Photo.find(1));
+await user.tasks.push(task, [task]);
+await User.create(User.permit({}, ['name', 'skillIds', { ownedAttributes: ['id', 'title', '_destroy'] }]));
+await user.update(User.permit({}, ['name'], { unpermitted: 'drop' }));
+User.observe({ afterUpdate: (updated) => expectType<User>()(updated) });
+user.serialize({ only: ['id'], include: { tasks: { except: ['title'], include: 'owner' } } });
