@@ -16,17 +16,19 @@ const UNCOUNTABLE = new Set([
 const RAILS_PLURALS: [RegExp, string][] = [
   [/(octop|vir)(us|i)$/, '$1i'],
   [/(potato)$/, '$1s'],
-  [/(campus|canvas)$/, '$1'],
+  [/(campus|canvas|.axis|.testis)$/, '$1'],
   [/man$/, 'men'],
   [/^(m|l)ouse$/, '$1ice'],
-  [/(.[ml]ouse)$/, '$1s'],
+  [/(.[ml](ouse|ice))$/, '$1s'],
   [/^ox(en)?$/, 'oxen'],
   [/men$/, 'men'],
 ];
 const RAILS_SINGULARS: [RegExp, string][] = [
   [/(analy|diagno|parenthe|progno|synop|the)ses$/, '$1sis'],
   [/(octop|vir)i$/, '$1us'],
-  [/(zombie|news)s?$/, '$1'],
+  [/(zombie|news|shoe)s?$/, '$1'],
+  [/^(ox)en$/, '$1'],
+  [/^axes$/, 'axis'],
   [/(?<!speci|regi|abdo|o)men$|(?<=wo)men$/, 'man'],
 ];
 
