@@ -26,6 +26,7 @@ export default defineConfig({
           test: {
             name,
             env: { TEST_SERVER_URL: url },
+            globalSetup: name === 'sqlite' ? [] : ['scripts/reach-server.ts'],
             include: ['test/**/*.test.ts'],
             exclude: [...configDefaults.exclude, ONCE, CLUSTER],
           },
