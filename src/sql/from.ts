@@ -5,12 +5,12 @@ import type { Column } from '../mapping/column.js';
 import { keyParts } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
-import { isText } from '../mapping/value-types.js';
 import { TableScope, familyColumns } from './compiler.js';
 import type { Compiler, Selectable, Table } from './compiler.js';
 import { renderKeys, renderType, renderWheres, startAt } from './conditions.js';
+import { equalKeys, linkCondition, needsProbes, probe } from './links.js';
 import type { Join } from './query.js';
-import { along, lastQuery, routeOf, seal, withLastQuery } from './route.js';
+import { along, lastQuery, routeOf, seal, seeingLatest, withLastQuery } from './route.js';
 import type { Anchor, Leg, Route, Source, Start } from './route.js';
 
 /** A FROM clause, with the conditions that tie it to its owners. The last table's own conditions are not included. */
@@ -20,39 +20,15 @@ export interface From extends Selectable {
   readonly wheres: Part[];
 }
 
+interface Step extends Leg {
+  /** The rows that the leg can start from, if they are known to be few. A sealed leg then ranks only their members. */
+  readonly owners?: () => Anchor | undefined;
+}
+
 /** How to reach a leg's table from a row. */
 interface Access {
   readonly table: Part;
   readonly on: Part[];
-}
-
-function equalKeys(
-  compiler: Compiler,
-  references: readonly string[],
-  columns: readonly Column[],
-  start: Start,
-): string {
-  const { dialect } = compiler;
-  const pairs = references.map((reference, index) => {
-    const other = start.references[index]!;
-    const mixed = isText(columns[index]!.type) !== isText(start.columns[index]!.type);
-    // On SQLite the left operand's collation decides.
-    return mixed ? `${dialect.mixedOperand(reference)} = ${dialect.mixedOperand(other)}` : `${reference} = ${other}`;
-  });
-  return pairs.join(' and ');
-}
-
-function linkCondition(compiler: Compiler, { hop, branch }: Leg, table: Pick<Table, 'alias'>, start: Start): Fragment {
-  const matches = hop.to.map((key) =>
-    equalKeys(
-      compiler,
-      key.map((column) => compiler.reference(table, column)),
-      key,
-      start,
-    ),
-  );
-  if (branch === undefined) return anyOf(matches);
-  return allOf([matches[branch]!, ...matches.slice(0, branch).map((earlier) => `(${earlier}) is not true`)]);
 }
 
 /** A sealed leg as a derived table, whose `_owner` columns say whose each row is. */
@@ -77,12 +53,15 @@ function derivedTable(
   return { table: raw`(${rows}) as ${compiler.quote(table.alias)}`, owner };
 }
 
-function access(compiler: Compiler, leg: Leg, table: Table, start: Start): Access {
+function access(compiler: Compiler, leg: Step, table: Table, start: Start): Access {
   const { sealed, hop } = leg;
   if (!sealed) {
     return {
       table: compiler.tableAs(table.model, table.alias),
-      on: [linkCondition(compiler, leg, table, start), ...renderType(compiler, table, hop.toType)],
+      on: [
+        linkCondition(compiler, leg, (column) => compiler.reference(table, column), start),
+        ...renderType(compiler, table, hop.toType),
+      ],
     };
   }
   const [key, ...restOfKey] = table.model.primaryKey;
@@ -99,49 +78,33 @@ function access(compiler: Compiler, leg: Leg, table: Table, start: Start): Acces
       on: [raw`${compiler.reference(table, key)} = (${first})`],
     };
   }
-  const derived = derivedTable(compiler, sealed, table, { kind: 'all' });
-  return { table: derived.table, on: [equalKeys(compiler, derived.owner, hop.to[0]!, start)] };
-}
-
-/** Joins each `anyOf` key by its own index, in turn, and then the row that either found. */
-function accessByBranches(compiler: Compiler, leg: Leg, table: Table, start: Start, joins: Part[]): Access {
-  const { model, scope } = table;
-  const turn = compiler.quote(scope.alias('_turn'));
-  joins.push(`cross join (${leg.hop.to.map((_, branch) => `select ${branch} as n`).join(' union all ')}) as ${turn}`);
-  const probes = leg.hop.to.map((_, branch) => {
-    const probe = { alias: scope.alias(`_by_key${branch}`) };
-    joins.push(
-      raw`left join ${compiler.tableAs(model, probe.alias)} on ${turn}.n = ${String(branch)} and ${linkCondition(compiler, { ...leg, branch }, probe, start)}`,
-    );
-    return probe;
-  });
-  const on = model.primaryKey.map(
-    (column) =>
-      `${compiler.reference(table, column)} = coalesce(${probes.map((probe) => compiler.reference(probe, column)).join(', ')})`,
-  );
-  return { table: compiler.tableAs(model, table.alias), on };
+  const owners = leg.owners?.() ?? { kind: 'all' };
+  const derived = derivedTable(compiler, sealed, table, owners);
+  const columns = owners.kind === 'table' ? hop.from : hop.to[0]!;
+  return { table: derived.table, on: [equalKeys(compiler, derived.owner, columns, start)] };
 }
 
 function joinLeg(
   compiler: Compiler,
-  leg: Leg,
+  leg: Step,
   table: Table,
   start: Start,
   conditions: Part[],
   left: boolean,
   joins: Part[],
 ): void {
-  const byBranches =
-    compiler.dialect.scansOrJoins && !left && !leg.sealed && leg.hop.to.length > 1 && table.model.primaryKey.length > 0;
-  const reached = byBranches
-    ? accessByBranches(compiler, leg, table, start, joins)
-    : access(compiler, leg, table, start);
-  joins.push(raw`${left ? 'left' : 'inner'} join ${reached.table} on ${allOf([...reached.on, ...conditions])}`);
+  if (needsProbes(compiler, leg)) {
+    const { turns, turnFinds, joins: lookups } = probe(compiler, leg, table, start, conditions, left);
+    joins.push(left ? raw`left join ${turns} on ${turnFinds}` : `cross join ${turns}`, ...lookups);
+  } else {
+    const reached = access(compiler, leg, table, start);
+    joins.push(raw`${left ? 'left' : 'inner'} join ${reached.table} on ${allOf([...reached.on, ...conditions])}`);
+  }
 }
 
 function joinFromTable(
   compiler: Compiler,
-  leg: Leg,
+  leg: Step,
   table: Table,
   previous: Table,
   filtered: boolean,
@@ -224,6 +187,10 @@ function openFromKeys(
 function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): Opening {
   const { hop, sealed } = leg;
   if (anchor.kind === 'table') return openFromTable(compiler, leg, table, anchor.from, anchor.start, anchor.report);
+  if (anchor.kind === 'row' && needsProbes(compiler, leg)) {
+    const { turns, joins } = probe(compiler, leg, table, anchor.start, [], false);
+    return { from: turns, joins, wheres: [], owner: [] };
+  }
   if (anchor.kind === 'row') {
     const reached = access(compiler, leg, table, anchor.start);
     return { from: reached.table, joins: [], wheres: reached.on, owner: [] };
@@ -260,6 +227,25 @@ function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): 
   };
 }
 
+/** The keys that a route's earlier legs reach, as the anchor of the leg at this index. */
+function reachedBefore(compiler: Compiler, route: Route, index: number, anchor: Anchor): Anchor | undefined {
+  // A second copy of a key table could pass the parameter limit.
+  if (anchor.kind !== 'keys' || anchor.report === 'positions') return undefined;
+  const columns = route[index]!.hop.from;
+  const earlier = route.slice(0, index);
+  const lock = route[index]!.latest ? 'latest' : undefined;
+  const source = along(withLastQuery(earlier, { ...lastQuery(earlier), distinct: true, lock }), {
+    ...anchor,
+    report: 'none',
+  });
+  const keys = compiler.subselect(compiler, source, ({ table }) =>
+    columns.map((column, position) => ({ sql: compiler.reference(table, column), as: `_key${position}` })),
+  );
+  const references = columns.map((_, position) => `_earlier._key${position}`);
+  const start = { alias: '_earlier', references, columns };
+  return { kind: 'table', from: raw`(${keys}) as _earlier`, start, report: references };
+}
+
 export function openFrom(compiler: Compiler, source: Source): From {
   const { model } = source.query;
   compiler.use(model);
@@ -267,14 +253,15 @@ export function openFrom(compiler: Compiler, source: Source): From {
     const table = new TableScope().add(model);
     return { table, legs: [table], from: compiler.tableAs(model, table.alias), joins: [], wheres: [], owner: [] };
   }
-  const { route, anchor } = source.along;
+  const { anchor } = source.along;
+  const route = source.query.lock ? seeingLatest(source.along.route) : source.along.route;
   const legs = tablesOf(new TableScope('start' in anchor ? anchor.start.alias : undefined), route);
   const opening = openFirst(compiler, route[0]!, legs[0]!, anchor);
   if (route.length > 1) opening.wheres.push(...renderWheres(compiler, legs[0]!, route[0]!.query));
   for (let index = 1; index < route.length; index++) {
     joinFromTable(
       compiler,
-      route[index]!,
+      { ...route[index]!, owners: () => reachedBefore(compiler, route, index, anchor) },
       legs[index]!,
       legs[index - 1]!,
       index < route.length - 1,

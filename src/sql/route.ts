@@ -1,3 +1,4 @@
+import type { Part } from '../database/fragment.js';
 import { InvalidQuery } from '../errors.js';
 import { hopsOf, pathFrom } from '../mapping/association.js';
 import type { Hop, Path } from '../mapping/association.js';
@@ -18,6 +19,8 @@ export interface Leg {
   readonly sealed?: Route;
   /** Follow only this one of the hop's alternatives, leaving out rows that an earlier one matches. */
   readonly branch?: number;
+  /** The leg's nested selects must see what is committed now, as the locking select around them does. */
+  readonly latest?: boolean;
 }
 
 /** The way from an owner to its members. Loading, joining, counting and recursion are all written over this. */
@@ -40,7 +43,7 @@ export type Anchor =
   /** Every owner, reported by value. */
   | { readonly kind: 'all' }
   /** The rows of a table expression, reported by the given references. */
-  | { readonly kind: 'table'; readonly from: string; readonly start: Start; readonly report: readonly string[] };
+  | { readonly kind: 'table'; readonly from: Part; readonly start: Start; readonly report: readonly string[] };
 
 /** Where a select's rows come from. With a route, `query` is its last leg's. */
 export interface Source {
@@ -91,6 +94,24 @@ export function refine(route: Route, query: Query | undefined): Route {
 export function narrow(route: Route, query: Query | undefined): Route {
   const { unscoped = false } = query ?? {};
   return refine(seal(unscoped ? refine(route, { ...blankQuery(query!.model), unscoped }) : route), query);
+}
+
+/** On MySQL a lock does not reach into nested selects, which would go on reading the transaction's snapshot. */
+export function seeingLatest(route: Route): Route {
+  return route.map((leg) => {
+    if (!leg.sealed) return { ...leg, latest: true };
+    const query = lastQuery(leg.sealed);
+    return { ...leg, latest: true, sealed: withLastQuery(leg.sealed, { ...query, lock: query.lock ?? 'latest' }) };
+  });
+}
+
+/** Evaluates the default scopes now, for a route that is run later or for other callers. */
+export function settled(route: Route): Route {
+  return route.map((leg) => ({
+    ...leg,
+    query: withDefaults(leg.query),
+    ...(leg.sealed && { sealed: settled(leg.sealed) }),
+  }));
 }
 
 export function readsOwner(path: Path): boolean {
