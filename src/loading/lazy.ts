@@ -7,25 +7,27 @@ import { keyId } from '../mapping/keys.js';
 import { NO_MEMBERS, attach, isLoaded } from '../records/attach.js';
 import type { Members } from '../records/attach.js';
 import { currentKey, findSlot } from '../records/slot.js';
-import { modelEngine, recordEngine, stateOf } from '../records/state.js';
+import { recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { withDefaults } from '../sql/query.js';
-import { isScoped, lastQuery, ownerKey, readsOwner, routeOf } from '../sql/route.js';
+import { isScoped, lastQuery, ownerKey, readsOwner, routeOf, settled } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
 import { cached } from '../support/lists.js';
-import { Lookahead, recordsAfter } from './lookahead.js';
-import type { Circumstances } from './lookahead.js';
-import { fetchMembers, signatureOf } from './members.js';
+import { Lookahead } from './lookahead.js';
+import type { Circumstances, Verdict } from './lookahead.js';
+import { fetchMembers } from './members.js';
 import { anchorOf, preloadAll } from './preload.js';
+import { plainQuestion, questionOf } from './questions.js';
 import { keepSiblings } from './rows.js';
 
 /** What one lazy load asks for, worked out in its own async context, since scopes may read that. */
-interface Request extends Circumstances {
+interface Load {
   readonly association: Association;
   readonly engine: Engine;
-  readonly path: Path;
   readonly route: Route;
 }
+
+type Request = Load & Circumstances;
 
 /** Loads that were started in this tick and can share a statement. */
 interface Batch {
@@ -42,7 +44,7 @@ function ownerKeyId(owner: Rec, route: Route): unknown {
 }
 
 async function fetchFor(
-  { association, engine, route }: Request,
+  { association, engine, route }: Load,
   owners: readonly Rec[],
   lookahead?: Lookahead,
 ): Promise<Members[]> {
@@ -58,37 +60,24 @@ async function fetchFor(
   return members;
 }
 
-function wouldAskTheSame(sibling: Rec, { association, engine, path, signature }: Request): boolean {
+function judge(sibling: Rec, { association, engine, path, route, signature }: Request): Verdict {
   try {
-    if (
-      !association.owner.includes(stateOf(sibling).meta) ||
-      isLoaded(sibling, association, true) ||
-      pathFrom(association, sibling) !== path
-    )
-      return false;
-    return !readsOwner(path) || signatureOf(engine, routeOf(path, sibling)) === signature;
+    const wanting = association.owner.includes(stateOf(sibling).meta) && !isLoaded(sibling, association, true);
+    if (!wanting || pathFrom(association, sibling) !== path) return 'needless';
+    if (readsOwner(path) && questionOf(engine, routeOf(path, sibling))?.signature !== signature) return 'differs';
+    return { keyId: ownerKeyId(sibling, route) };
   } catch {
     // Its own load, if it comes, will report this.
-    return false;
+    return 'differs';
   }
 }
 
 /** A lone load in a loop also fetches for the records that follow its owner. */
 async function fetchAhead(request: Request, owner: Rec): Promise<Members[]> {
-  const lookahead = Lookahead.of(owner, request.association);
-  const window = lookahead?.miss(request) ?? 0;
-  if (window === 0) return await fetchFor(request, [owner], lookahead);
-
-  const following: Rec[] = [];
-  let considered = 0;
-  for (const sibling of recordsAfter(owner)) {
-    if (considered++ === window) break;
-    if (wouldAskTheSame(sibling, request)) following.push(sibling);
-  }
-  const keyIds = following.map((sibling) => ownerKeyId(sibling, request.route));
-  const shelve = lookahead!.shelf();
-  const members = await fetchFor(request, [owner, ...following], lookahead);
-  following.forEach((sibling, index) => shelve(sibling, { keyId: keyIds[index], members: members[index + 1]! }));
+  const lookahead = Lookahead.of(owner, request);
+  const prefetch = lookahead?.miss(owner, request, (sibling) => judge(sibling, request));
+  const members = await fetchFor(request, [owner, ...(prefetch?.siblings ?? [])], lookahead);
+  prefetch?.shelve(members.slice(1));
   return members;
 }
 
@@ -135,24 +124,17 @@ async function fetchBatched(request: Request, owner: Rec): Promise<Members> {
 async function fetchLazily(owner: Rec, association: Association, batched: boolean): Promise<Members> {
   const path = pathFrom(association, owner);
   if (!path) return NO_MEMBERS;
-  const route = routeOf(path, owner);
+  const scoped = isScoped(path);
+  const route = scoped ? settled(routeOf(path, owner)) : routeOf(path);
   const id = ownerKeyId(owner, route);
   if (id === null) return NO_MEMBERS;
 
   const engine = recordEngine(owner);
-  const batching = batched && engine.settings.autoBatch;
-  const signature = batching && isScoped(path) ? signatureOf(engine, route) : '';
-  const request = {
-    association,
-    engine,
-    path,
-    route,
-    signature,
-    context: contextId(),
-    engines: route.map(({ query }) => modelEngine(query.model, engine)),
-  };
-  if (!batching) return (await fetchFor(request, [owner]))[0]!;
-  return Lookahead.of(owner, association)?.take(owner, id, request) ?? (await fetchBatched(request, owner));
+  const load = { association, engine, route };
+  const question = batched && engine.settings.autoBatch && (scoped ? questionOf : plainQuestion)(engine, route);
+  if (!question) return (await fetchFor(load, [owner]))[0]!;
+  const request = { ...load, ...question, path, context: contextId() };
+  return Lookahead.of(owner, request)?.take(owner, id, request) ?? (await fetchBatched(request, owner));
 }
 
 export function assertLazyAllowed(owner: Rec, association: Association): void {

@@ -1,22 +1,48 @@
 import type { Engine } from '../database/engine.js';
-import type { Association } from '../mapping/association.js';
+import type { Path } from '../mapping/association.js';
 import type { Members } from '../records/attach.js';
-import { isRecord, stateOf } from '../records/state.js';
+import { stateOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
+import { Roster } from './roster.js';
 
 /** The circumstances of a load. Rows fetched ahead serve only a load in the same circumstances. */
 export interface Circumstances {
-  readonly context: number;
+  readonly path: Path;
   readonly signature: string;
-  /** The databases on the route. */
+  readonly context: number;
+  /** The databases that the load reads. */
   readonly engines: readonly Engine[];
+}
+
+/** A sibling's key if its load would ask the same question, `differs` if only its scope's answer is another. */
+export type Verdict = { readonly keyId: unknown } | 'differs' | 'needless';
+
+/** The records to fetch for beside the one that missed, and where to leave their members, in the same order. */
+export interface Prefetch {
+  readonly siblings: readonly Rec[];
+  shelve(members: readonly Members[]): void;
 }
 
 interface Ready {
   /** The owner's key when its members were fetched. */
   readonly keyId: unknown;
   readonly members: Members;
+  readonly expires: number;
+}
+
+/** A run of loads in one context, with no write between them. */
+interface Run {
+  readonly context: number;
+  readonly writes: number;
+  shelf: WeakMap<Rec, Ready>;
+  lastMiss: WeakRef<Rec>;
+  window: number;
+  /** How many shelved answers were read since the last miss. */
+  hits: number;
+  /** When the newest rows on the shelf expire. */
+  expires: number;
+  timer?: NodeJS.Timeout;
 }
 
 const FIRST_WINDOW = 16;
@@ -24,101 +50,97 @@ const GROWTH = 4;
 const LARGEST_WINDOW = 4096;
 const SHELF_LIFE_MS = 1000;
 
-type Lookaheads = Map<Association, Lookahead>;
+type Lookaheads = Map<Path, Map<string, Lookahead>>;
 
 const lookaheads = new WeakMap<Origin, Lookaheads>();
-const rosters = new WeakMap<Origin, { members: WeakRef<Rec>[]; cursor: number }>();
 
 function writesOf(engines: readonly Engine[]): number {
   return engines.reduce((sum, engine) => sum + engine.writes, 0);
 }
 
-/** The records that were loaded with this one and come after it. */
-export function* recordsAfter(record: Rec): Generator<Rec> {
-  const origin = stateOf(record).origin!;
-  // The application may drop the list in mid-loop, having filtered it, so from now on each record is held by itself.
-  const roster = cached(rosters, origin, () => {
-    const siblings = origin.siblings?.deref() ?? [];
-    return {
-      members: siblings
-        .filter((sibling) => isRecord(sibling) && stateOf(sibling).origin === origin)
-        .map((sibling) => new WeakRef(sibling)),
-      cursor: 0,
-    };
-  });
-  const { members } = roster;
-  let passed = 0;
-  while (passed < members.length && members[(roster.cursor + passed) % members.length]!.deref() !== record) passed++;
-  if (passed === members.length) return;
-  roster.cursor = (roster.cursor + passed) % members.length;
-  for (let index = roster.cursor + 1; index < members.length; index++) {
-    const sibling = members[index]!.deref();
-    if (sibling) yield sibling;
-  }
+/** Frees rows that nobody came for. It stands alone so that its timer holds nothing but the run. */
+function clearLater(run: Run): void {
+  clearTimeout(run.timer);
+  run.timer = setTimeout(() => (run.shelf = new WeakMap()), SHELF_LIFE_MS).unref();
 }
 
-/** How a loop over records that were loaded together has been reading one association. */
+/** How a loop over records that were loaded together has been asking one question. */
 export class Lookahead {
   /** Shared by the records that this fetches, so that an inner loop does not start slowly again for each window. */
   readonly #inner: Lookaheads = new Map();
-  #last: (Circumstances & { writes: number }) | undefined;
-  #window = 0;
-  #ready = new WeakMap<Rec, Ready>();
-  #expires = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #run: Run | undefined;
 
-  static of(owner: Rec, association: Association): Lookahead | undefined {
+  static of(owner: Rec, { path, signature }: Circumstances): Lookahead | undefined {
     const { origin } = stateOf(owner);
     const known = origin && (origin.siblings ? cached(lookaheads, origin, () => new Map()) : lookaheads.get(origin));
-    return known && cached(known, association, () => new Lookahead());
+    if (!known) return undefined;
+    return cached(
+      cached(known, path, () => new Map()),
+      signature,
+      () => new Lookahead(),
+    );
   }
 
-  #continues({ context, signature, engines }: Circumstances): boolean {
-    const last = this.#last;
-    return last?.context === context && last.signature === signature && last.writes === writesOf(engines);
+  #current({ context, engines }: Circumstances): Run | undefined {
+    const run = this.#run;
+    return run?.context === context && run.writes === writesOf(engines) ? run : undefined;
   }
 
   take(owner: Rec, keyId: unknown, now: Circumstances): Members | undefined {
-    const ready = this.#ready.get(owner);
-    if (!ready || ready.keyId !== keyId || !this.#continues(now) || performance.now() > this.#expires) return undefined;
-    this.#ready.delete(owner);
+    const run = this.#current(now);
+    const ready = run?.shelf.get(owner);
+    if (!run || !ready || ready.keyId !== keyId || performance.now() > ready.expires) return undefined;
+    run.shelf.delete(owner);
+    run.hits++;
     return ready.members;
   }
 
-  /** Notes a miss, and says how many records to fetch ahead for. A loop that writes never gets past its first miss. */
-  miss(now: Circumstances): number {
-    if (performance.now() > this.#expires || !this.#continues(now)) this.#ready = new WeakMap();
-    this.#window = this.#continues(now) ? Math.min(Math.max(FIRST_WINDOW, this.#window * GROWTH), LARGEST_WINDOW) : 0;
-    this.#last = { ...now, writes: writesOf(now.engines) };
-    return this.#window;
-  }
+  /** Notes a miss, and says whom to fetch ahead for. A loop that writes never gets past its first miss. */
+  miss(owner: Rec, now: Circumstances, judge: (sibling: Rec) => Verdict): Prefetch | undefined {
+    const roster = Roster.of(stateOf(owner).origin!);
+    const run = this.#current(now);
+    const lastMiss = new WeakRef(owner);
+    if (!run) {
+      const fresh = { shelf: new WeakMap(), window: FIRST_WINDOW, hits: 0, expires: Infinity };
+      this.#run = { context: now.context, writes: writesOf(now.engines), lastMiss, ...fresh };
+      return undefined;
+    }
 
-  /** Returns a function that shelves what a fetch that starts now brings, unless another miss has come between. */
-  shelf(): (owner: Rec, ready: Ready) => void {
-    const last = this.#last;
-    const expires = performance.now() + SHELF_LIFE_MS;
-    // Older rows go, so that none outlives its second.
-    const shelf = new WeakMap<Rec, Ready>();
-    return (owner, ready) => {
-      if (this.#last !== last) return;
-      if (this.#ready !== shelf) this.#open(shelf, expires);
-      shelf.set(owner, ready);
+    const time = performance.now();
+    // A loop that outlasts its rows gets only as many as it read in time.
+    const window = time > run.expires ? Math.max(run.hits, 1) : run.window;
+    const keyIds = new Map<Rec, unknown>();
+    let differing = 0;
+    for (const sibling of roster.beyond(owner, run.lastMiss.deref())) {
+      if (keyIds.size + differing === window) break;
+      const verdict = (run.shelf.get(sibling)?.expires ?? 0) > time ? 'needless' : judge(sibling);
+      if (verdict === 'differs') differing++;
+      else if (verdict !== 'needless') keyIds.set(sibling, verdict.keyId);
+    }
+    // Telling scopes apart has its cost, so the window grows only as far as it finds owners that agree.
+    const grown = Math.min(Math.max((window - differing) * GROWTH, FIRST_WINDOW), LARGEST_WINDOW);
+    const expires = time + SHELF_LIFE_MS;
+    // If the fetch fails, perhaps for a sibling's row, the next one starts small.
+    Object.assign(run, { lastMiss, window: 1, hits: 0, expires });
+
+    const siblings = [...keyIds.keys()];
+    return {
+      siblings,
+      shelve(members) {
+        siblings.forEach((sibling, index) =>
+          run.shelf.set(sibling, { keyId: keyIds.get(sibling), members: members[index]!, expires }),
+        );
+        run.window = grown;
+        clearLater(run);
+      },
     };
-  }
-
-  #open(shelf: WeakMap<Rec, Ready>, expires: number): void {
-    this.#ready = shelf;
-    this.#expires = expires;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      this.#ready = new WeakMap();
-      // The loop is too slow for a window this large.
-      this.#window = Math.floor(this.#window / GROWTH ** 2);
-    }, SHELF_LIFE_MS).unref();
   }
 
   adopt(fetched: readonly Rec[]): void {
     const origin = fetched[0] && stateOf(fetched[0]).origin;
-    if (origin) lookaheads.set(origin, this.#inner);
+    if (!origin) return;
+    lookaheads.set(origin, this.#inner);
+    // The application never sees this list, so nothing is sure to keep it until an inner loop starts.
+    Roster.of(origin);
   }
 }

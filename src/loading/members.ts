@@ -8,25 +8,14 @@ import { fieldsOf, identityOf, modelEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { blankQuery, isCompound, isSliced, where, withDefaults } from '../sql/query.js';
 import type { Condition } from '../sql/query.js';
-import {
-  along,
-  lastQuery,
-  narrow,
-  ownedBy,
-  ownerKey,
-  readsOwner,
-  refine,
-  routeOf,
-  withLastQuery,
-} from '../sql/route.js';
+import { lastQuery, narrow, ownedBy, ownerKey, readsOwner, refine, routeOf, withLastQuery } from '../sql/route.js';
 import type { Route, Source } from '../sql/route.js';
 import { groupBy, uniqueBy } from '../support/lists.js';
 import { fetchByKeys } from './fetch.js';
 import type { FetchOptions, Fetched } from './fetch.js';
-import { compileRecords } from './rows.js';
 
 /** The database of the route's first leg, and the index of the first leg that is in another, or -1. */
-function locate(near: Engine, route: Route): [engine: Engine, boundary: number] {
+export function locate(near: Engine, route: Route): [engine: Engine, boundary: number] {
   const engine = modelEngine(route[0]!.query.model, near);
   return [engine, route.findIndex(({ query }, index) => index > 0 && modelEngine(query.model, engine) !== engine)];
 }
@@ -137,14 +126,4 @@ export async function reachMembers(near: Engine, route: Route, owners: readonly 
   const head = await fetchMembers(engine, route.slice(0, boundary), owners, { share: true });
   const tail = route.slice(boundary);
   return await reachMembers(engine, tail, leadingOn(head.all, tail));
-}
-
-/** Equal for two evaluations of an association's scopes exactly when they ask for the same rows. */
-export function signatureOf(near: Engine, route: Route): string {
-  const [engine, boundary] = locate(near, route);
-  if (boundary > 0) return signatureOf(engine, route.slice(0, boundary)) + signatureOf(engine, route.slice(boundary));
-  const { sql, bindings } = compileRecords(engine, along(route, { kind: 'keys', keys: [], report: 'none' })).statement;
-  return JSON.stringify([sql, bindings], (_, value: unknown) =>
-    typeof value === 'bigint' ? { bigint: String(value) } : value,
-  );
 }

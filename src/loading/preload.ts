@@ -1,5 +1,6 @@
 import type { Engine } from '../database/engine.js';
-import { pathFrom } from '../mapping/association.js';
+import { InvalidQuery } from '../errors.js';
+import { pathFrom, pathsOf } from '../mapping/association.js';
 import type { Association, Path } from '../mapping/association.js';
 import type { Meta } from '../mapping/meta.js';
 import { NO_MEMBERS, attach } from '../records/attach.js';
@@ -8,11 +9,12 @@ import { metaOfRecord, recordEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { blankQuery, combine, isCompound, withDefaults } from '../sql/query.js';
 import type { Preload, Query } from '../sql/query.js';
-import { lastQuery, readsOwner, refine, routeOf } from '../sql/route.js';
+import { lastQuery, readsOwner, refine, routeOf, settled } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
 import { groupBy } from '../support/lists.js';
-import { fetchMembers, signatureOf } from './members.js';
-import { loadRecursively } from './recursion.js';
+import { loadGraph } from './graph.js';
+import { fetchMembers } from './members.js';
+import { questionOf, signatureOf } from './questions.js';
 import { keepSiblings } from './rows.js';
 
 /** What a preload hands down to those nested in it. */
@@ -71,7 +73,11 @@ function leavesOut(refinement: Query): boolean {
 function routesOf({ engine, owners }: Party, path: Path): [Route, Rec[]][] {
   if (!readsOwner(path)) return [[routeOf(path), owners]];
   const evaluated = owners.map((owner) => ({ owner, route: routeOf(path, owner) }));
-  const groups = groupBy(evaluated, ({ route }) => signatureOf(engine, route));
+  const groups = groupBy(evaluated, ({ owner, route }) =>
+    lastQuery(route).preloads.length === 0
+      ? signatureOf(engine, route)
+      : (questionOf(engine, route)?.signature ?? owner),
+  );
   return [...groups.values()].map((group) => [group[0]!.route, group.map(({ owner }) => owner)]);
 }
 
@@ -81,17 +87,17 @@ function membersOf(owners: readonly Rec[], association: Association): Rec[] {
   return [...members];
 }
 
-/** Loads one party. Returns the preloads that its scopes and refinement add. */
-async function loadParty(party: Party, preload: Preload, { strict, anchor }: Inherited): Promise<Preload[]> {
+/** Loads one party, with what its scopes and refinement preload. */
+async function loadParty(party: Party, preload: Preload, inherited: Inherited): Promise<void> {
+  const { strict, anchor } = inherited;
   const { association, engine, path } = party;
   if (!path) {
     for (const owner of party.owners) attach(owner, association, NO_MEMBERS);
-    return [];
+    return;
   }
   const wanting = preload.refine
     ? party.owners
     : party.owners.filter((owner) => findSlot(owner, association)?.load !== 'full');
-  let added: readonly Preload[] = [];
   for (const [whole, owners] of wanting.length > 0 ? routesOf({ ...party, owners: wanting }, path) : []) {
     const refinement = preload.refine?.(lastQuery(whole).model);
     const refined = refine(whole, refinement);
@@ -107,27 +113,40 @@ async function loadParty(party: Party, preload: Preload, { strict, anchor }: Inh
     const load = refinement && leavesOut(refinement) ? 'partial' : 'full';
     owners.forEach((owner, index) => attach(owner, association, fetched.members[index]!, load));
     keepSiblings(anchor, fetched.all);
-    added = withDefaults(lastQuery(route)).preloads;
+    const added = withDefaults(lastQuery(route));
+    if (added.preloads.length > 0)
+      await preloadAll(membersOf(owners, association), added.preloads, { strict: added.strict ?? strict, anchor });
   }
-  return [...added];
+}
+
+/** Follows an association from the owners for as far as it goes, with what its scopes preload. */
+export async function preloadGraph(
+  { association, engine, owners }: Pick<Party, 'association' | 'engine'> & { owners: readonly Rec[] },
+  maxDepth: number | undefined,
+  { strict, anchor }: Inherited,
+): Promise<Rec[]> {
+  const route = settled(routeOf(pathsOf(association)[0]!));
+  const nodes = await loadGraph(engine, association, route, owners, maxDepth, strict);
+  keepSiblings(anchor, nodes);
+  const added = lastQuery(route);
+  await preloadAll(nodes, added.preloads, { strict: added.strict ?? strict, anchor: anchor ?? nodes });
+  return nodes;
 }
 
 async function preloadOne(records: readonly Rec[], preload: Preload, inherited: Inherited): Promise<void> {
   const { recursion } = preload;
+  if (recursion && preload.refine)
+    throw new InvalidQuery(
+      `'${preload.name}' is preloaded both recursively and through a function. Declare an association with that scope, and follow it instead.`,
+    );
   const reached: Rec[][] = [];
   for (const party of partiesOf(records, preload.name)) {
-    const { association, engine, owners } = party;
     if (recursion) {
-      const nodes = await loadRecursively(engine, association, owners, recursion.maxDepth, inherited.strict);
-      keepSiblings(inherited.anchor, nodes);
-      reached.push(owners, nodes);
-      continue;
+      reached.push(party.owners, await preloadGraph(party, recursion.maxDepth, inherited));
+    } else {
+      await loadParty(party, preload, inherited);
+      if (preload.nested.length > 0) reached.push(membersOf(party.owners, party.association));
     }
-    const added = await loadParty(party, preload, inherited);
-    if (added.length + preload.nested.length === 0) continue;
-    const members = membersOf(owners, association);
-    if (added.length > 0) await preloadAll(members, added, inherited);
-    reached.push(members);
   }
   if (preload.nested.length > 0)
     await preloadAll(reached.length === 1 ? reached[0]! : [...new Set(reached.flat())], preload.nested, inherited);

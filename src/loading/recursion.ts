@@ -1,21 +1,9 @@
-import type { Row } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
-import { execute } from '../database/execute.js';
 import { InvalidQuery } from '../errors.js';
 import { hopsOf, isPolymorphic, pathsOf } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
-import { castKey, keyId, readKey, readKeyId } from '../mapping/keys.js';
-import { attach } from '../records/attach.js';
-import type { Members } from '../records/attach.js';
-import type { Hydrator } from '../records/hydrate.js';
-import { identityOf, metaOfRecord, modelEngine } from '../records/state.js';
-import type { Origin, Rec } from '../records/state.js';
-import { chunksOf, mostTableKeys } from '../sql/chunks.js';
-import { selectRecursively } from '../sql/recursive.js';
-import { routeOf } from '../sql/route.js';
-import { append, uniqueBy } from '../support/lists.js';
-import { planJoinRecords } from './fetch.js';
-import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, rowKeyId } from './rows.js';
+import type { Rec } from '../records/state.js';
+import { preloadGraph } from './preload.js';
 
 export function assertRecursive(association: Association): void {
   const hops = hopsOf(pathsOf(association)[0]!);
@@ -25,103 +13,13 @@ export function assertRecursive(association: Association): void {
   );
 }
 
-/** The edges that have been fetched, from which each node's members are made on demand, one object for each row. */
-class Graph {
-  readonly #plan: ReturnType<typeof planJoinRecords>;
-  readonly #columns: Association['ownerKey'];
-  readonly #edges = new Map<unknown, Row[]>();
-  /** Keys whose members are known, also where there are none. */
-  readonly #covered = new Set<unknown>([null]);
-  readonly #nodes: Map<unknown, Rec>;
-  #readers: { record: Hydrator; join: Hydrator | undefined; identify: (row: Row) => unknown } | undefined;
-
-  constructor(
-    association: Association,
-    starts: readonly Rec[],
-    readonly origin: Origin,
-  ) {
-    this.#plan = planJoinRecords(routeOf(pathsOf(association)[0]!), association.kind === 'through');
-    this.#columns = association.ownerKey;
-    this.#nodes = new Map(starts.toReversed().map((start) => [identityOf(start), start]));
-  }
-
-  /** Beyond the starts, only a node whose key was changed in memory is not covered by the first statement. */
-  uncovered(nodes: readonly Rec[]): Rec[] {
-    return nodes.filter((node) => !this.#covered.has(readKeyId(node, this.#columns)));
-  }
-
-  async cover(nodes: readonly Rec[], maxDepth: number | undefined): Promise<void> {
-    const { engine } = this.origin;
-    const columns = this.#columns;
-    const keys = uniqueBy(
-      nodes.map((node) => castKey(readKey(node, columns), columns)),
-      (key) => keyId(key, columns),
-    );
-    for (const key of keys) this.#covered.add(keyId(key, columns));
-    for (const chunk of chunksOf(keys, mostTableKeys(columns.length))) {
-      const { statement, layout } = selectRecursively(engine, this.#plan.route, chunk, maxDepth, this.#plan.withJoins);
-      const result = await execute(engine, statement);
-      const identify = rowIdentifier(layout);
-      if (!identify)
-        throw new InvalidQuery(
-          `Following ${layout.model.name} recursively needs its primary key. Declare it, and select it.`,
-        );
-      this.#readers ??= { record: recordReader(layout, result), join: joinReader(layout), identify };
-      const found = new Map<unknown, Row[]>();
-      for (const row of result.rows) append(found, rowKeyId(row, layout.owner[0]!, columns), row);
-      for (const [id, rows] of found) this.#edges.set(id, rows);
-    }
-  }
-
-  membersOf(node: Rec): Members {
-    const found = this.#edges.get(readKeyId(node, this.#columns));
-    if (!found) return { records: [] };
-    const { record: read, join: readJoin, identify } = this.#readers!;
-    const rows = this.#plan.dedupe ? uniqueBy(found, identify) : found;
-    const records = rows.map((row) => {
-      const identity = identify(row);
-      let record = this.#nodes.get(identity);
-      if (!record) {
-        this.#nodes.set(identity, (record = read(row, this.origin)));
-        this.#covered.add(readKeyId(record, this.#columns));
-      }
-      return record;
-    });
-    return {
-      records,
-      joins:
-        readJoin && new Map(rows.map((row, index) => [records[index]!, readJoin(row, this.origin)] as const).reverse()),
-    };
-  }
-}
-
-/** Loads the association on the starts and on all that it reaches. Returns what was reached, breadth first, each once. */
-export async function loadRecursively(
-  near: Engine,
+/** Loads the association on the starts and on all that it reaches. Returns what was reached, breadth first. */
+export function loadRecursively(
+  engine: Engine,
   association: Association,
-  starts: readonly Rec[],
+  owners: readonly Rec[],
   maxDepth: number | undefined,
   strict: boolean | undefined,
 ): Promise<Rec[]> {
-  const graph = new Graph(association, starts, createOrigin(modelEngine(association.owner, near), strict));
-  const expanded = new Set(starts);
-  const reached = new Set<Rec>();
-  let level = starts;
-  for (let depth = 0; level.length > 0 && depth < (maxDepth ?? Infinity); depth++) {
-    const uncovered = graph.uncovered(level);
-    if (uncovered.length > 0) await graph.cover(uncovered, maxDepth === undefined ? undefined : maxDepth - depth);
-    const next: Rec[] = [];
-    for (const node of level) {
-      for (const member of attach(node, association, graph.membersOf(node)).records) {
-        reached.add(member);
-        if (expanded.has(member) || !association.owner.includes(metaOfRecord(member))) continue;
-        expanded.add(member);
-        next.push(member);
-      }
-    }
-    level = next;
-  }
-  const all = [...reached];
-  markSiblings(graph.origin, all);
-  return all;
+  return preloadGraph({ association, engine, owners }, maxDepth, { strict, anchor: undefined });
 }
