@@ -2,7 +2,8 @@ import { RecordInvalid } from '../errors.js';
 import { calculate } from '../loading/calculations.js';
 import { membersQuery } from '../loading/collections.js';
 import type { Association, BelongsTo } from '../mapping/association.js';
-import { isNew, recordEngine } from '../records/state.js';
+import { setInverses } from '../records/attach.js';
+import { isNew, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import type { Query } from '../sql/query.js';
 import {
@@ -45,6 +46,7 @@ async function write<T>(
 
 export async function pushRecords(owner: Rec, association: Owning, given: readonly unknown[]): Promise<void> {
   const records = checkRecords(association, given.flat());
+  stateOf(owner).rare?.errors?.clear();
   if (isNew(owner)) stageAdd(owner, association, records, linkMaker(owner, association));
   else if (records.length > 0)
     await write(owner, association, records, (op) => addMembers(op, owner, association, records));
@@ -52,8 +54,9 @@ export async function pushRecords(owner: Rec, association: Owning, given: readon
 
 async function createParent(child: Rec, association: BelongsTo, parent: Rec): Promise<void> {
   await operate(recordEngine(parent, recordEngine(child)), [parent], async (op) => {
-    await saveNow(op, [parent]);
+    await saveNow(op, parent);
     pointAtParent(op.journal, child, association, parent);
+    setInverses(child, association, [parent]);
   });
 }
 
@@ -65,7 +68,6 @@ export async function createMember(
   refinement?: Query,
   keepInvalid = association.many,
 ): Promise<Rec> {
-  assertWritable(association);
   if (association.kind !== 'belongsTo') assertPersisted(owner, `create a record through ${association.label}`);
   const record = newMember(owner, association, attributes, refinement);
   try {
@@ -102,7 +104,7 @@ export async function replaceRecords(owner: Rec, association: Association, given
           ? replaceMembers(op, owner, association, { records })
           : replaceOne(op, owner, association, records[0]));
       pointAtParent(op.journal, owner, association, records[0] ?? null);
-      await saveNow(op, [owner]);
+      await saveNow(op, owner);
     },
     records,
   );

@@ -5,6 +5,7 @@ import type { Slot } from '../records/slot.js';
 import { isMarked, isNew, isPersisted, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { append } from '../support/lists.js';
+import type { Progress } from './operation.js';
 
 /** One owner's slot. */
 export interface Holding {
@@ -30,16 +31,28 @@ export function hasStagedWrites({ staged }: Slot): boolean {
   );
 }
 
+function hasOwnWrites(record: Rec): boolean {
+  if (!isPersisted(record)) return isNew(record);
+  return isMarked(record) || hasChanges(record) || slotsOf(record).some(hasStagedWrites);
+}
+
 /** Rails' `changed_for_autosave?`: whether saving the record would write anything, at any depth. It does not look past `from`. */
-export function needsSaving(record: Rec, from: Rec): boolean {
-  const seen = new Set([from, record]);
-  const queue = [record];
-  for (const current of queue) {
-    if (isNew(current) || (isPersisted(current) && (isMarked(current) || hasChanges(current)))) return true;
-    for (const slot of isPersisted(current) ? slotsOf(current) : []) {
-      if (hasStagedWrites(slot)) return true;
-      for (const member of slot.association.autosave ? slot.records : [])
-        if (!seen.has(member) && seen.add(member)) queue.push(member);
+export function needsSaving({ leads }: Progress, record: Rec, from: Rec): boolean {
+  if (hasOwnWrites(record)) return true;
+  const lead = leads.get(record);
+  if (lead?.from === from && hasOwnWrites(lead.to)) return true;
+
+  const reachedFrom = new Map([[record, from]]);
+  for (const current of reachedFrom.keys()) {
+    if (current !== record && hasOwnWrites(current)) {
+      // The save asks again at every step of the way, which on a long chain would be quadratic.
+      for (let step = current; step !== from; step = reachedFrom.get(step)!)
+        leads.set(step, { from: reachedFrom.get(step)!, to: current });
+      return true;
+    }
+    for (const { association, records } of isPersisted(current) ? slotsOf(current) : []) {
+      for (const member of association.autosave ? records : [])
+        if (member !== from && !reachedFrom.has(member)) reachedFrom.set(member, current);
     }
   }
   return false;

@@ -33,7 +33,9 @@ export async function catchAbort(record: Rec, work: () => Promise<void>): Promis
     return undefined;
   } catch (error) {
     if (!(error instanceof Abort)) throw error;
-    if (error.reason !== undefined) errorsOf(record).add('base', 'aborted', { message: error.reason });
+    const { reason } = error;
+    if (reason !== undefined && !errorsOf(record).on('base').includes(reason))
+      errorsOf(record).add('base', 'aborted', { message: reason });
     return error;
   }
 }

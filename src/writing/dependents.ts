@@ -4,7 +4,7 @@ import type { Association } from '../mapping/association.js';
 import { listensTo } from '../mapping/callbacks.js';
 import type { Meta } from '../mapping/meta.js';
 import { snakeCase } from '../mapping/naming.js';
-import { metaOfRecord } from '../records/state.js';
+import { metaOfRecord, storedValue } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
 import { clearMembers, removeLinks } from './links/collection.js';
@@ -24,7 +24,7 @@ function hasDestroyCallbacks(model: Meta): boolean {
 }
 
 /** The models whose records are destroyed along with one of this model. */
-function cascadeOf(model: Meta): Set<Meta> {
+export function cascadeOf(model: Meta): Set<Meta> {
   const reached = new Set<Meta>();
   const visit = (owner: Meta): void => {
     for (const association of owner.associations.values()) {
@@ -121,6 +121,9 @@ export async function removeParents(op: Operation, records: readonly Rec[]): Pro
     records,
     ({ kind, dependent }) => kind === 'belongsTo' && dependent !== undefined,
   )) {
+    // A parent that was only assigned never had this child.
+    for (const child of children)
+      for (const column of association.staleWith) op.journal.set(child, column, storedValue(child, column));
     const parents = linksOf(children, await storedMembers(op, association, children)).map(({ record }) => record);
     if (association.dependent === 'destroy') await op.destroy(parents.map((record) => ({ record })));
     else

@@ -2,6 +2,7 @@ import type { Meta } from '../mapping/meta.js';
 import { identityOf, isPersisted, metaOfRecord, recordEngine, stateOf } from '../records/state.js';
 import { cached, groupBy, runsOf } from '../support/lists.js';
 import { shiftCounters } from './counters.js';
+import { cutPointers, notePointers } from './cycles.js';
 import { destroysAlone, hasDependents, removeChildren, removeJoinRows, removeParents } from './dependents.js';
 import { batchesOf } from './operation.js';
 import type { Doomed, Operation, Victim } from './operation.js';
@@ -36,25 +37,28 @@ function doom(op: Operation, { record, owner }: Victim, checked: boolean): Doome
 async function deleteRows(op: Operation, group: readonly Doomed[]): Promise<void> {
   const records = group.map(({ record }) => record);
   const stored = records.filter(isPersisted);
+  // Those that were not locked have no counters, touches or dependents.
+  const present = stored.filter((record) => op.progress.locked.has(record) || op.progress.inserted.has(record));
+  await cutPointers(op, group);
   for (const doomed of group) doomed.stage = 'deleted';
+  let count = 0;
   if (stored.length > 0) {
     const engine = engineOfBatch(op, stored);
-    const present = stored.filter((record) => op.progress.locked.has(record) || op.progress.inserted.has(record));
     await shiftCounters(op, present, 'destroy');
     await queueParentTouches(op, present, 'destroy');
     const { lockColumn } = metaOfRecord(stored[0]!);
     const versioned = lockColumn && group[0]!.checked && stored.length === 1;
-    const count = await changeRows(
+    count = await changeRows(
       engine,
       versioned ? rowsOf(stored, versionMatches(stored[0]!, lockColumn)) : rowsOf(stored),
     );
     if (versioned && count === 0) throw stale(stored[0]!);
   }
   for (const { record, copies } of group) {
-    if (isPersisted(record)) op.journal.enlist(record, 'destroy');
+    if (isPersisted(record) && count > 0) op.journal.enlist(record, 'destroy');
     for (const object of [record, ...copies]) markDestroyed(op, object);
   }
-  await removeParents(op, stored);
+  await removeParents(op, present);
 }
 
 /**
@@ -90,6 +94,7 @@ async function destroyBatch(op: Operation, batch: readonly Doomed[], mustFinish:
     stored.filter((record) => guarded.has(metaOfRecord(record))),
     'update',
   );
+  notePointers(op, batch);
 
   await op.notify(records, 'beforeDestroy', 'destroy', 'prepended');
   await removeChildren(op, stored);

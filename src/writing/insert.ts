@@ -148,6 +148,9 @@ async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void
     markSaved(op, record, afters[place]!);
     stateOf(record).origin = origin;
     op.progress.inserted.add(record);
+    // What was readable without a key stays so. It is not the whole collection, since a callback may add rows.
+    for (let slot = stateOf(record).slots; slot; slot = slot.next)
+      if (slot.load === 'none' && slot.staged && slot.association.many) journal.edit(slot).load = 'partial';
   });
   const defaulted = omitted.filter((column) => column !== generated);
   if (returns || defaulted.length === 0 || model.primaryKey.length === 0) return;

@@ -11,6 +11,7 @@ import type { Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import { warn } from '../support/warn.js';
 import { runCallbacks } from './callbacks.js';
+import { displacedFrom } from './staging/replacements.js';
 
 /** A row to touch before the commit, with the objects of it that are in memory. */
 export interface Touch {
@@ -80,9 +81,21 @@ export class Journal implements Participant {
     });
   }
 
-  /** Call before changing a slot. */
+  /** Call before changing a slot. As with columns, a rollback leaves what the application has staged since. */
   edit(slot: Slot): Slot {
-    this.onUndo(slot.checkpoint());
+    const restore = slot.checkpoint();
+    const replacement = displacedFrom(slot);
+    this.onUndo(() => {
+      if (displacedFrom(slot) !== replacement) return;
+      const links = slot.staged?.added ?? [];
+      restore();
+      if (links.length === 0 || !slot.association.many) return;
+      const restored = new Set(slot.staged?.added);
+      for (const link of links.filter((later) => !restored.has(later))) {
+        slot.stage().added.push(link);
+        slot.add(link.record);
+      }
+    });
     return slot;
   }
 

@@ -1,6 +1,7 @@
 import type { Lock } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { RecordNotDestroyed, RecordNotSaved } from '../errors.js';
+import type { BelongsTo } from '../mapping/association.js';
 import { listensTo } from '../mapping/callbacks.js';
 import type { Action } from '../mapping/callbacks.js';
 import type { Event } from '../mapping/declarations.js';
@@ -23,6 +24,12 @@ export interface Doomed {
   stage: 'dependents' | 'waiting' | 'deleted';
   /** It was asked for by name, so its `lockVersion` counts. */
   readonly checked: boolean;
+}
+
+/** A doomed row's key. */
+export interface Pointer {
+  readonly from: Doomed;
+  readonly association: BelongsTo;
 }
 
 /** A record to destroy, and the owner whose dependent it is. */
@@ -54,13 +61,21 @@ export class Progress {
   /** Work for the end: keys that could not be set because records point at each other. */
   readonly postponed: (() => Promise<void>)[] = [];
   readonly waiting: Doomed[] = [];
+  /** For a record on the way to an unsaved change: the record that it was reached from, and the changed one. */
+  readonly leads = new Map<Rec, { from: Rec; to: Rec }>();
   /** Shared with the operation whose callback started this one, so that neither re-enters the other's records. */
   readonly saving: Set<Rec>;
   readonly doomed: Map<Meta, Map<unknown, Doomed>>;
+  /** By the row that they point at. */
+  readonly pointers: Map<Meta, Map<unknown, Pointer[]>>;
+  /** How many saves of a record its own save's callbacks have started, one inside another. */
+  readonly reentries: Map<Rec, number>;
 
   constructor(outer?: Progress) {
     this.saving = outer?.saving ?? new Set();
     this.doomed = outer?.doomed ?? new Map<Meta, Map<unknown, Doomed>>();
+    this.pointers = outer?.pointers ?? new Map<Meta, Map<unknown, Pointer[]>>();
+    this.reentries = outer?.reentries ?? new Map<Rec, number>();
   }
 
   skipValidation(record: Rec): void {

@@ -68,8 +68,8 @@ export function parentOf(
 }
 
 /**
- * Locks rows, and brings their tended keys up to date, so that counters follow what is really stored
- * and not what a stale copy remembers. Returns the records whose rows are gone.
+ * Locks rows, and brings their keys up to date, so that counters, touches and dependents follow what is
+ * really stored and not what a stale copy remembers. Returns the records whose rows are gone.
  */
 export async function lockRecords(
   op: Operation,
@@ -79,10 +79,14 @@ export async function lockRecords(
 ): Promise<Set<Rec>> {
   const { locked, inserted } = op.progress;
   const gone = new Set<Rec>();
-  const keysOf = (model: Meta): Column[] => [
-    ...tendedParents(model).flatMap(({ staleWith }) => staleWith),
-    ...alsoRefresh,
-  ];
+  const keys = new Map<Meta, Column[]>();
+  const keysOf = (model: Meta): Column[] =>
+    cached(keys, model, () => [
+      ...[...model.associations.values()].flatMap(({ kind, counter, touch, dependent, staleWith }) =>
+        kind === 'belongsTo' && (counter || touch || dependent) ? staleWith : [],
+      ),
+      ...alsoRefresh,
+    ]);
   for (const group of byTable(records.filter((record) => !locked.has(record) && !inserted.has(record))).values()) {
     op.noteLock();
     const copies = await rereadColumns(

@@ -40,7 +40,7 @@ export async function saveRecord(record: Rec, validate = true): Promise<void> {
       stateOf(record).rare?.errors?.clear();
       op.progress.skipValidation(record);
     }
-    return saveNow(op, [record]);
+    return saveNow(op, record);
   });
 }
 

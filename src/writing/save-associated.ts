@@ -22,7 +22,16 @@ import { addLinks, noteLinked, takeStaged } from './links/slots.js';
 import { savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { pointAtParent } from './staging/pointers.js';
-import { blame, hasValidationCallbacks, invalid } from './validation/validate.js';
+import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
+
+/** The invalid record that a join record was made for. The application staged that one, and knows nothing of the join. */
+function joinedBy(owner: Rec, join: Rec): [Association, Rec] | undefined {
+  for (const { association, staged } of slotsOf(owner)) {
+    const link = staged?.added.find((added) => added.join === join && hasErrors(added.record));
+    if (link) return [association, link.record];
+  }
+  return undefined;
+}
 
 /** A member that cannot be saved fails its owner, with an error that leads to it. */
 async function onBehalfOf(
@@ -31,7 +40,7 @@ async function onBehalfOf(
   work: () => Promise<void>,
 ): Promise<void> {
   const members = holdings.map(({ slot }) => slot.records);
-  const links = holdings.flatMap(({ slot }) => slot.staged?.added ?? []);
+  const staged = holdings.map(({ slot }) => slot.staged?.added ?? []);
   try {
     await work();
   } catch (error) {
@@ -39,7 +48,7 @@ async function onBehalfOf(
       error instanceof RecordInvalid || (error instanceof RecordNotSaved && association.many && !association.autosave);
     if (!blamed) throw error;
     const failed: Rec = error.record;
-    const member = links.find(({ join }) => join === failed)?.record ?? failed;
+    const member = staged.flat().find(({ join }) => join === failed)?.record ?? failed;
     const place = members.findIndex((records) => records.includes(member));
     const isOwnJoin =
       association.kind === 'through' &&
@@ -48,7 +57,8 @@ async function onBehalfOf(
       association.through.target.includes(metaOfRecord(failed));
     if (place < 0 && !isOwnJoin) throw error;
     const { owner } = holdings[Math.max(place, 0)]!;
-    blame(owner, association, failed, members[place]?.indexOf(member) ?? 0);
+    const [at, culprit] = joinedBy(owner, failed) ?? [association, failed];
+    blame(owner, at, culprit, members[place]?.indexOf(member) ?? 0);
     throw invalid(owner, error);
   }
 }
@@ -74,7 +84,7 @@ async function saveParentsOf(op: Operation, association: BelongsTo, holdings: re
       },
     }) => {
       if (isNew(parent!)) return autosave !== false && !needsChildFirst(owner, association, parent!);
-      return autosave === true && needsSaving(parent!, owner);
+      return autosave === true && !op.progress.saving.has(parent!) && needsSaving(op.progress, parent!, owner);
     },
   );
   if (wanted.length > 0)
@@ -179,7 +189,7 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
   const linkOf = new Map(links.map((link) => [link.record, link]));
   const members = association.autosave
     ? holdings.flatMap(({ owner, slot }) =>
-        slot.records.filter((member) => linkOf.has(member) || needsSaving(member, owner)),
+        slot.records.filter((member) => linkOf.has(member) || needsSaving(op.progress, member, owner)),
       )
     : [];
   const edited = members.filter((member) => !linkOf.has(member));

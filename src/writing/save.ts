@@ -1,3 +1,4 @@
+import { KinrecordError } from '../errors.js';
 import { listensTo } from '../mapping/callbacks.js';
 import { hasChanges } from '../records/changes.js';
 import { slotsOf } from '../records/slot.js';
@@ -6,15 +7,19 @@ import type { Rec } from '../records/state.js';
 import { groupBy } from '../support/lists.js';
 import { shiftCounters } from './counters.js';
 import { insertRecords } from './insert.js';
+import { vacateSeat } from './links/singular.js';
 import { batchesOf, hasUniqueness, savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { isMoved, lockRecords, tendedParents } from './parents.js';
 import { assertPersisted, byTable, updateRecords, vanished } from './rows.js';
 import { saveMembers, saveParents } from './save-associated.js';
 import { settleStaged } from './settle.js';
+import { reservedSeat } from './staging/replacements.js';
 import { queueChildTouches, queueParentTouches } from './touch.js';
 import { validateCasts, validateRules } from './validation/attributes.js';
 import { hasErrors, hasValidationCallbacks, invalid, validateRecords } from './validation/validate.js';
+
+const MOST_REENTRIES = 100;
 
 function assertCastable(records: readonly Rec[]): void {
   const failed = records.find(validateCasts);
@@ -67,6 +72,10 @@ async function recheckUniqueness(op: Operation, record: Rec): Promise<void> {
 async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> {
   const [first] = records as [Rec];
   const model = metaOfRecord(first);
+  for (const record of records) {
+    const seat = isNew(record) && reservedSeat(record);
+    if (seat) await vacateSeat(op, seat);
+  }
   await ensureValid(op, records);
   const leaving = await saveParents(op, records);
   await recheckUniqueness(op, first);
@@ -93,8 +102,7 @@ async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> 
   await saveMembers(op, records);
 }
 
-/** Saves even if the record is being saved further up, as when its own callback calls `update`. */
-export async function saveNow(op: Operation, records: readonly Rec[]): Promise<void> {
+async function saveAfresh(op: Operation, records: readonly Rec[]): Promise<void> {
   const { saving } = op.progress;
   const entered = records.filter((record) => !saving.has(record));
   for (const record of records) {
@@ -106,6 +114,25 @@ export async function saveNow(op: Operation, records: readonly Rec[]): Promise<v
     await saveBatch(op, records);
   } finally {
     for (const record of entered) saving.delete(record);
+  }
+}
+
+/** Saves even if the record is being saved further up, as when its own callback calls `update`. */
+export async function saveNow(op: Operation, record: Rec): Promise<void> {
+  const { saving, reentries } = op.progress;
+  if (!saving.has(record)) return await saveAfresh(op, [record]);
+  // Async recursion never overflows the stack, so it would hold its transaction for ever.
+  const depth = reentries.get(record) ?? 0;
+  if (depth >= MOST_REENTRIES) {
+    throw new KinrecordError(
+      `${metaOfRecord(record).name} was not saved: a callback of its save saves it again, without end. Give that callback a condition.`,
+    );
+  }
+  reentries.set(record, depth + 1);
+  try {
+    await saveAfresh(op, [record]);
+  } finally {
+    reentries.set(record, depth);
   }
 }
 
@@ -136,7 +163,7 @@ export async function saveRecords(op: Operation, given: readonly Rec[]): Promise
           await writeRows(here, again);
         }
         const unsaved = local.filter((record) => !written.has(record) && !saving.has(record));
-        if (unsaved.length > 0) await saveNow(here, unsaved);
+        if (unsaved.length > 0) await saveAfresh(here, unsaved);
       };
       await (engine === op.engine ? work(op) : op.verbs.elsewhere(op, engine, work));
     }

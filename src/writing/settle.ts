@@ -5,11 +5,13 @@ import { holdingsOf } from './autosave.js';
 import { lockOwners, replaceMembers } from './links/collection.js';
 import { requireHooks } from './links/slots.js';
 import type { Operation } from './operation.js';
+import { unstageDestroyed } from './staging/members.js';
 import { isUnresolved, resolveStaged } from './staging/resolve.js';
 
 /** Readies staged changes for validation: finds the records that they name, and runs their add callbacks. */
 export async function settleStaged(op: Operation, records: readonly Rec[]): Promise<void> {
   for (const [association, holdings] of holdingsOf(records)) {
+    for (const { owner, slot } of holdings) unstageDestroyed(owner, slot);
     const staging = holdings.filter(({ slot }) => slot.staged).map(({ owner }) => owner);
     if (staging.length === 0) continue;
     const replacing = (): Rec[] =>

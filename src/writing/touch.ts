@@ -10,7 +10,7 @@ import { chunksOf, mostKeys } from '../sql/chunks.js';
 import { Increment } from '../sql/mutations.js';
 import { blankQuery, columnTerms, keyIn, rowsByKey, where } from '../sql/query.js';
 import type { Condition } from '../sql/query.js';
-import { keyId } from '../mapping/keys.js';
+import { keyId, readKeyId } from '../mapping/keys.js';
 import { cached, groupBy, uniqueBy } from '../support/lists.js';
 import { addInMemory } from './counters.js';
 import type { Touch } from './journal.js';
@@ -46,8 +46,10 @@ export async function queueParentTouches(
   records: readonly Rec[],
   action: 'write' | 'destroy' | 'touch',
 ): Promise<void> {
-  const parents = touchedParents(op, records, action === 'write' ? ['assigned', 'stored'] : ['stored']);
-  for (const { association, hop, key, known } of parents) {
+  const parents = touchedParents(op, records, action === 'write' ? ['stored', 'assigned'] : ['stored']);
+  // Rails touches in the order in which records joined the transaction.
+  const joined = ({ known }: Parent): number => Number(known.some((parent) => op.progress.written.has(parent)));
+  for (const { association, hop, key, known } of parents.toSorted((a, b) => joined(b) - joined(a))) {
     op.journal.touches.push({
       model: hop.target,
       columns: hop.to[0]!,
@@ -117,6 +119,7 @@ export async function stamp(
   const times = columns.map((column) => [column, column.type.decode(now)] as const);
   const count = await changeRows(engineOfBatch(op, records), rowsOf(records, ...conditions), [...times, ...version]);
   for (const record of records) {
+    op.journal.enlist(record, 'update');
     for (const column of columns) op.journal.store(record, column, column.type.decode(now), true);
     addInMemory(op, record, lockColumn, 1);
   }
@@ -125,7 +128,6 @@ export async function stamp(
 
 /** What follows a touch: callbacks, and the touches that it passes on. */
 export async function announceTouch(op: Operation, records: readonly Rec[]): Promise<void> {
-  for (const record of records) op.journal.enlist(record, 'update');
   await queueParentTouches(op, records, 'touch');
   await queueChildTouches(op, records);
   await op.notify(records, 'afterTouch', 'update');
@@ -135,16 +137,17 @@ export async function announceTouch(op: Operation, records: readonly Rec[]): Pro
 async function findTouched(op: Operation, touches: readonly Touch[]): Promise<Rec[][]> {
   const { model, columns } = touches[0]!;
   const known = groupBy(new Set(touches.flatMap((touch) => touch.known).filter(isPersisted)), identityOf);
-  const rows: Rec[][] = [];
+  const rows: Rec[] = [];
   for (const keys of keyChunks(
     { columns },
     touches.map(({ key }) => key),
   )) {
     const query = { ...where(blankQuery(model), keyIn(columns, keys)), stable: true };
-    for (const fresh of await selectRecords(modelEngine(model, op.engine), { query }))
-      rows.push(known.get(identityOf(fresh)) ?? [fresh]);
+    for (const fresh of await selectRecords(modelEngine(model, op.engine), { query })) rows.push(fresh);
   }
-  return rows;
+  const places = new Map(touches.map(({ key }, place) => [keyId(key, columns), place] as const).reverse());
+  const placeOf = (record: Rec): number => places.get(readKeyId(record, columns)) ?? touches.length;
+  return rows.sort((a, b) => placeOf(a) - placeOf(b)).map((fresh) => known.get(identityOf(fresh)) ?? [fresh]);
 }
 
 /** Runs the queued touches, and those that they lead to. Each row passes its touch on once, so cycles end. */

@@ -173,7 +173,10 @@ export async function removeMembers(
 ): Promise<Rec[] | RecordNotSaved> {
   const identities = new Set(records.map(identityOf));
   const isNamed = ({ record }: Link): boolean => identities.has(identityOf(record));
-  const staged = findSlot(owner, association)?.staged?.added.filter(isNamed) ?? [];
+  const slot = findSlot(owner, association);
+  const staged = slot?.staged?.replace
+    ? slot.records.map((record) => ({ owner, record })).filter(isNamed)
+    : (slot?.staged?.added.filter(isNamed) ?? []);
   let links: Link[] = [];
   if (!isNew(owner) && records.some(isPersisted)) {
     await lockOwners(op, [owner]);
@@ -187,7 +190,10 @@ export async function removeMembers(
     association,
     records.map((record) => ({ owner, record })),
   );
-  return [...new Set([...links, ...staged].map(({ record }) => record))];
+  return uniqueBy(
+    [...links, ...staged].map(({ record }) => record),
+    identityOf,
+  );
 }
 
 /** Empties the association without its remove callbacks. */

@@ -8,6 +8,7 @@ import type { Operation } from '../operation.js';
 import type { Joined } from '../staging/input.js';
 import { unstage } from '../staging/members.js';
 import { pointAtParent, tyingColumns } from '../staging/pointers.js';
+import type { Seat } from '../staging/replacements.js';
 import { lockOwners } from './collection.js';
 import type { Owning } from './collection.js';
 import { foreignKeyLinker } from './foreign-key.js';
@@ -37,11 +38,22 @@ async function letGo(op: Operation, association: Has, link: Link): Promise<void>
   }
 }
 
-async function replaceChild(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<void> {
+async function makeRoom(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<void> {
   const [stored] = await storedMembers(op, association, [owner], {}, record ? [record] : []);
   const [old] = stored!.records;
   if (old && (!record || identityOf(old) !== identityOf(record))) await letGo(op, association, { owner, record: old });
+}
+
+async function replaceChild(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<void> {
+  await makeRoom(op, owner, association, record);
   if (record) await foreignKeyLinker.link(op, association, [{ owner, record }]);
+}
+
+/** A built `hasOne` that is saved by itself replaces the old record, as its owner's save would have. */
+export async function vacateSeat(op: Operation, { owner, association }: Seat): Promise<void> {
+  await lockOwners(op, [owner]);
+  op.journal.edit(slotOf(owner, association)).staged = undefined;
+  await makeRoom(op, owner, association, undefined);
 }
 
 async function replaceJoined(op: Operation, owner: Rec, association: Joined, record: Rec | undefined): Promise<void> {

@@ -3,7 +3,7 @@ import { notFound } from '../../loading/finders.js';
 import { accessorsOf } from '../../mapping/accessors.js';
 import { pathFrom } from '../../mapping/association.js';
 import type { Association } from '../../mapping/association.js';
-import { Uncastable, castBoolean } from '../../mapping/casts.js';
+import { Uncastable } from '../../mapping/casts.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
 import { castInput } from '../../mapping/value-types.js';
@@ -20,6 +20,7 @@ import { lastQuery, refine, routeOf } from '../../sql/route.js';
 import { isBlank, isBlankText, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
 import {
+  asksToDestroy,
   assertWritable,
   checkAttributes,
   checkIds,
@@ -147,12 +148,6 @@ export function entryId(model: Meta, entry: Dictionary): unknown {
       : parts;
 }
 
-function asksToDestroy({ label }: Association, { _destroy: flag }: Dictionary): boolean {
-  const destroy = flag === undefined || flag === null || isBlankText(flag) ? false : castBoolean(flag);
-  if (destroy instanceof Uncastable) throw new InvalidValue(`_destroy in ${label}Attributes ${destroy.reason}.`);
-  return destroy;
-}
-
 function isRejected({ nested }: Association, entry: Dictionary): boolean {
   const { rejectIf } = nested!;
   if (rejectIf === 'allBlank')
@@ -173,7 +168,7 @@ export function applyNested(
   members: readonly Rec[],
 ): void {
   const model = nestedTarget(owner, association);
-  const { allowDestroy, updateOnly } = association.nested!;
+  const { updateOnly } = association.nested!;
   const byId = new Map(members.map((member) => [identityOf(member), member]));
   const targets = entries.map((entry) => {
     const id = entryId(model, entry);
@@ -187,7 +182,7 @@ export function applyNested(
   const inSlot = new Set(targets.some(Boolean) ? slot.records : []);
   entries.forEach((entry, index) => {
     const member = targets[index];
-    const destroy = allowDestroy === true && asksToDestroy(association, entry);
+    const destroy = asksToDestroy(association, entry._destroy);
     if (destroy ? !member : isRejected(association, entry)) return;
     const skipped = member
       ? ['_destroy', 'id', ...model.primaryKey.map(({ property }) => property)]

@@ -8,6 +8,7 @@ import {
 import { accessorsOf } from '../../mapping/accessors.js';
 import { isPolymorphic, targetsOf } from '../../mapping/association.js';
 import type { Association, BelongsTo, Has, Through } from '../../mapping/association.js';
+import { Uncastable, castBoolean } from '../../mapping/casts.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
 import { lineageOf } from '../../mapping/registry.js';
@@ -98,6 +99,14 @@ export function nestedEntries(association: Association, given: unknown): Diction
   });
 }
 
+/** Whether an entry's `_destroy` is set, and allowed. */
+export function asksToDestroy({ label, nested }: Association, flag: unknown): boolean {
+  if (!nested?.allowDestroy || flag === undefined || flag === null || isBlankText(flag)) return false;
+  const destroy = castBoolean(flag);
+  if (destroy instanceof Uncastable) throw new InvalidValue(`_destroy in ${label}Attributes ${destroy.reason}.`);
+  return destroy;
+}
+
 export function checkNesting(model: Meta, depth: number): void {
   if (depth > DEEPEST_NESTING)
     throw new InvalidValue(
@@ -140,6 +149,7 @@ function checkEntry(model: Meta, name: string, value: unknown, depth: number): v
   if (role === 'ids') checkIds(association, value);
   if (role !== 'nested') return;
   for (const { _destroy, id, ...entry } of nestedEntries(association, value)) {
+    asksToDestroy(association, _destroy);
     // Which model an entry is for may only be known once its record is loaded.
     const candidates =
       isPolymorphic(association) || id !== undefined

@@ -1,12 +1,13 @@
 import type { Association } from '../../mapping/association.js';
 import { parentSidesOf } from '../../mapping/inverses.js';
 import { NO_RECORDS, findSlot, hold, slotOf } from '../../records/slot.js';
-import type { Link } from '../../records/slot.js';
-import { identityOf, isNew } from '../../records/state.js';
+import type { Link, Slot } from '../../records/slot.js';
+import { identityOf, isNew, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { uniqueBy } from '../../support/lists.js';
 import { directly, pointAtOwner, release } from './pointers.js';
 import type { Editor } from './pointers.js';
+import { noteReplacement, reserveSeat } from './replacements.js';
 
 /** Makes the link for a record, with its join record if the association has one. */
 export type MakeLink = (record: Rec) => Link;
@@ -31,6 +32,19 @@ export function unstage(editor: Editor, owner: Rec, association: Association, dr
   unstage(editor, owner, association.through, ({ record }) => joins.has(record));
 }
 
+/** Drops staged records that have been destroyed since. A singular association then keeps what it has stored. */
+export function unstageDestroyed(owner: Rec, slot: Slot): void {
+  const isDestroyed = (record: Rec | undefined): boolean =>
+    record !== undefined && stateOf(record).status === 'destroyed';
+  const { association, staged } = slot;
+  if (!staged || association.kind === 'belongsTo') return;
+  if (staged.replace && slot.records.some(isDestroyed)) {
+    if (!association.many) return slot.reset();
+    slot.records = slot.records.filter((record) => !isDestroyed(record));
+  }
+  unstage(directly, owner, association, ({ record, join }) => isDestroyed(record) || isDestroyed(join));
+}
+
 function stageLink(association: Association, link: Link): void {
   const { owner, record, join } = link;
   const slot = slotOf(owner, association);
@@ -39,9 +53,10 @@ function stageLink(association: Association, link: Link): void {
     // A stored record keeps its key until the save, but must already pass as belonging to a new owner.
     if (isNew(record)) pointAtOwner(directly, owner, association, record);
     else if (inverse) hold(record, inverse, [owner]).stage();
+    if (!association.many && !isNew(owner)) reserveSeat(record, { owner, association });
   }
   if (association.kind === 'through' && join && findSlot(owner, association.through)?.records.at(-1) !== join) {
-    stageAdd(owner, association.through, [join], (joinRecord) => ({ owner, record: joinRecord }));
+    stageAdd(owner, association.through, [join], (joinRecord) => ({ owner, record: joinRecord }), true);
   }
   slot.stage().added.push(link);
 }
@@ -52,11 +67,13 @@ export function stageReplace(owner: Rec, association: Association, given: readon
   const wanted = new Set(records);
   unstage(directly, owner, association, ({ record }) => !wanted.has(record));
   const slot = slotOf(owner, association);
+  if (!isNew(owner)) noteReplacement(slot);
   const staged = slot.stage();
   const linked = new Set(staged.added.map(({ record }) => record));
-  // Which stored records a stored owner lacks is only known at the save.
+  // Which links a stored owner lacks is only known at the save. A new child needs its key now, to be valid.
   for (const record of records)
-    if (!linked.has(record) && (isNew(owner) || isNew(record))) stageLink(association, makeLink(record));
+    if (!linked.has(record) && (isNew(owner) || (isNew(record) && association.kind === 'has')))
+      stageLink(association, makeLink(record));
   Object.assign(staged, { replace: !isNew(owner), ids: undefined, nested: undefined });
   slot.records = records;
   slot.load = 'full';
@@ -85,6 +102,7 @@ export function stageAdd(
 export function stageIds(owner: Rec, association: Association, ids: readonly unknown[]): void {
   unstage(directly, owner, association, () => true);
   const slot = slotOf(owner, association);
+  noteReplacement(slot);
   if (slot.staged?.replace) Object.assign(slot, { records: NO_RECORDS, load: 'none' });
   slot.staged = { added: [], replace: false, ids };
 }

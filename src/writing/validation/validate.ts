@@ -8,7 +8,7 @@ import { readKey } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
 import { hasValue, isChanged } from '../../records/changes.js';
 import { findSlot } from '../../records/slot.js';
-import { fieldsOf, isNew, metaOfRecord, stateOf } from '../../records/state.js';
+import { fieldsOf, isMarked, isNew, metaOfRecord, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { copyErrors, errorsOf } from '../../records/validation-errors.js';
 import { append } from '../../support/lists.js';
@@ -58,8 +58,9 @@ function membersToValidate(op: Operation, association: Association, { owner, slo
   if (!validate) return op.onlyValidates && autosave === undefined ? slot.records.filter(isNew) : [];
   return slot.records.filter((member) => {
     if (isLeaving(association, member) || stateOf(member).status === 'destroyed') return false;
+    if (op.progress.verdicts.get(member)) return false;
     if (many && isNew(owner)) return true;
-    return many && !autosave ? isNew(member) : needsSaving(member, owner);
+    return many && !autosave ? isNew(member) : needsSaving(op.progress, member, owner);
   });
 }
 
@@ -92,7 +93,7 @@ async function validateParents(records: readonly Rec[]): Promise<void> {
       } else if (!association.optional) {
         const [parent] = findSlot(record, association)?.records ?? [];
         const doubtful = parent
-          ? isLeaving(association, parent) || stateOf(parent).status === 'destroyed'
+          ? isMarked(parent) || stateOf(parent).status === 'destroyed'
           : readKey(record, association.staleWith) === null;
         if (doubtful) errorsOf(record).add(association.name, 'blank');
         else if (!parent && isMoved(record, association)) append(toLookUp, association, record);
