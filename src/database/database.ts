@@ -71,14 +71,24 @@ export class Database {
         throw new InvalidValue('A nested transaction cannot change the isolation level. Set it on the outermost one.');
       }
     }
+    // One that a commit callback throws has rolled nothing back, so it must not pass quietly.
+    let rollback: Rollback | undefined;
+    async function attempt(): Promise<T> {
+      try {
+        return await body();
+      } catch (error) {
+        if (error instanceof Rollback) rollback = error;
+        throw error;
+      }
+    }
     try {
-      return await transaction(this.#engine, () => body(), {
+      return await transaction(this.#engine, attempt, {
         isolation,
         explicit: true,
         shouldRetry: (done) => done < retries,
       });
     } catch (error) {
-      if (error instanceof Rollback) return undefined as T;
+      if (rollback && error === rollback) return undefined as T;
       throw error;
     }
   }

@@ -127,6 +127,8 @@ export interface Dialect {
   exactText(reference: string): string;
   /** A reference to compare with a column of another type. */
   mixedOperand(reference: string): string;
+  /** A number as text that takes the collation of whatever it is compared with. */
+  asText(reference: string): string;
   /** A column as it must be written to be compared, sorted or summed. */
   comparable(reference: string, type: string): string;
   /** A column as it must be written in a select list. */

@@ -143,6 +143,8 @@ export const mysql: Dialect = {
     return joined([types, ...keys.map((key, index) => raw`select ${bindList(key)}, ${String(index)}`)], ' union all ');
   },
 
+  asText: (reference) => `concat(${reference})`,
+
   jsonContains: (reference, json) =>
     raw`(json_type(${reference}) = 'ARRAY' and json_contains(${reference}, ${bind(`[${json}]`)}))`,
 

@@ -44,6 +44,7 @@ export const standard = {
   inTuples: (references, tuples) => raw`(${references.join(', ')}) in (${tupleList(tuples)})`,
   exactText: (reference) => `hex(${reference})`,
   mixedOperand: (reference) => reference,
+  asText: (reference) => `cast(${reference} as text)`,
   comparable: (reference) => reference,
   selectable: (reference) => reference,
   defaults: () => Promise.resolve(() => 'default'),
