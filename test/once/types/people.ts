@@ -1,3 +1,4 @@
+/* oxlint-disable import/no-cycle -- Model files may import each other. */
 import { Model, afterSave, belongsTo, column, habtm, hasMany, hasManyThrough, hasOne } from 'kinrecord';
 import { hasOneThrough, model, validate, validates } from 'kinrecord';
 import type { BelongsTo, HasMany, HasOne } from 'kinrecord';

@@ -1,3 +1,4 @@
+/* oxlint-disable import/no-cycle -- Model files may import each other. */
 import { Model, belongsTo, column, hasMany, polymorphic } from 'kinrecord';
 import type { BelongsTo, ColumnType, HasMany, Relation } from 'kinrecord';
 import { User } from './people.js';
