@@ -1,4 +1,5 @@
 import { parseTime } from '../support/time.js';
+import type { ParsedTime } from '../support/time.js';
 import { isPlainObject, kindOf } from '../support/values.js';
 
 /** Input that cannot become a column's value. The reason completes "Age …", and never repeats the input. */
@@ -25,9 +26,17 @@ function notANumber(input: unknown): Uncastable {
   );
 }
 
+/** Such a number was rounded when it was parsed, so its digits are not those that were sent. */
+function roundedAlready(input: unknown): Uncastable | undefined {
+  if (!Number.isInteger(input) || Number.isSafeInteger(input)) return undefined;
+  return new Uncastable('is past 2^53, where a number is not exact: pass it as a string');
+}
+
 export function castText(input: unknown): string | Uncastable {
-  if (typeof input === 'bigint' || Number.isFinite(input)) return String(input);
+  if (typeof input === 'bigint' || Number.isFinite(input)) return roundedAlready(input) ?? String(input);
   if (typeof input !== 'string') return new Uncastable(`must be text, not ${kindOf(input)}`);
+  // PostgreSQL cannot store it, and SQLite's functions take it for the end of the text.
+  if (input.includes('\0')) return new Uncastable('holds a NUL character, which only a binary column can store');
   return input.isWellFormed() ? input : new Uncastable('is not valid Unicode: it holds half of a surrogate pair');
 }
 
@@ -64,7 +73,15 @@ export function castBigint(input: unknown): bigint | Uncastable {
 export function castFloat(input: unknown): number | Uncastable {
   const readable = typeof input === 'bigint' || (typeof input === 'string' && NUMBER.test(input.trim()));
   const number = readable ? Number(input) : input;
-  return Number.isFinite(number) ? (number as number) : notANumber(input);
+  if (!Number.isFinite(number)) return notANumber(input);
+  const digits = readable && !Number.isSafeInteger(number) ? String(input).trim() : '';
+  if (INTEGER.test(digits) && BigInt(digits.split('.')[0]!) !== BigInt(number as number))
+    return new Uncastable("is past 2^53, where a float would round it: declare the column 'bigint' or 'decimal'");
+  return number as number;
+}
+
+export function castExactDecimal(input: unknown): string | Uncastable {
+  return roundedAlready(input) ?? castDecimal(input);
 }
 
 /** Plain notation, with no exponent and no leading zeros. Trailing zeros stay. */
@@ -108,7 +125,9 @@ export function castDatetime(input: unknown): Date | Uncastable {
 export function castDate(input: unknown): string | Uncastable {
   const instant = castInstant(input, 'date', 'YYYY-MM-DD');
   if (instant instanceof Uncastable) return instant;
-  const iso = instant.toISOString();
+  // Text is judged in its own zone.
+  const written = typeof input === 'string' ? input.trim().replace(/(?<=:\d\d[.,\d]*) ?[+-][\d:]+$/, '') : undefined;
+  const iso = (written === undefined ? instant : (parseTime(written) as ParsedTime).date).toISOString();
   // Which day another instant falls on depends on the zone.
   return iso.endsWith('T00:00:00.000Z')
     ? iso.slice(0, 10)

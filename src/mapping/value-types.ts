@@ -9,6 +9,7 @@ import {
   castDate,
   castDatetime,
   castDecimal,
+  castExactDecimal,
   castFloat,
   castInteger,
   castJson,
@@ -116,7 +117,7 @@ export function decimalType(scale?: number): ValueType {
   };
   return define('decimal', {
     cast(input) {
-      const decimal = padded(castDecimal(input));
+      const decimal = padded(castExactDecimal(input));
       const tooPrecise =
         scale !== undefined && typeof decimal === 'string' && (decimal.split('.')[1] ?? '').length > scale;
       return tooPrecise ? new Uncastable(`has more than ${scale} decimal places, and would be rounded`) : decimal;
