@@ -15,7 +15,9 @@ import type { Owning } from '../writing/links/collection.js';
 import { attempt } from '../writing/record-commands.js';
 import { setMembers } from '../writing/staging/assign.js';
 import { checkRecords } from '../writing/staging/input.js';
+import { refuseExtra } from './arguments.js';
 import { read, readRecursively, reload, resolved } from './handle-reads.js';
+import { displayAsLazy } from './lazy-display.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
 import { RelationBase } from './relation.js';
@@ -31,6 +33,7 @@ export class Collection<M extends AnyModel, J extends AnyModel> extends Relation
   readonly #association: Owning;
 
   static {
+    displayAsLazy(this.prototype, (handle) => `Association<${handle.#association.label}>`);
     // Not a member of the class, so that only a preload puts it in the type.
     Object.defineProperty(this.prototype, 'loaded', {
       get(this: Collection<ModelClass, ModelClass>) {
@@ -140,16 +143,19 @@ export class Collection<M extends AnyModel, J extends AnyModel> extends Relation
 
   /** Removes every member as `dependent` says, without remove callbacks. */
   async clear(): Promise<void> {
+    refuseExtra('clear', arguments);
     await clearRecords(this.#owner, this.#association);
   }
 
   /** `destroy` for every member. */
   override async destroyAll(): Promise<Instance<M>[]> {
+    refuseExtra('destroyAll', arguments);
     return (await destroyMembers(this.#owner, this.#association)) as Instance<M>[];
   }
 
   /** As in Rails, this is `clear` without callbacks: it deletes rows only if `dependent` would. Returns how many members there were. */
   override async deleteAll(): Promise<number> {
+    refuseExtra('deleteAll', arguments);
     return await clearWithoutCallbacks(this.#owner, this.#association);
   }
 }

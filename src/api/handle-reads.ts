@@ -6,6 +6,7 @@ import type { Association } from '../mapping/association.js';
 import { findSlot } from '../records/slot.js';
 import { identityOf, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
+import { uniqueBy } from '../support/lists.js';
 import { directly } from '../writing/staging/pointers.js';
 import { unstage } from '../writing/staging/members.js';
 import { isUnresolved, resolveStaged } from '../writing/staging/resolve.js';
@@ -48,5 +49,7 @@ export async function readRecursively(
     ? reached.filter((node) => identityOf(node) !== identityOf(owner))
     : reached;
   await preloadAll(others, preloads, { strict, anchor: anchorOf(others) });
-  return others;
+  // Parts of a diamond that were loaded earlier may hold two objects for one row.
+  const rows = uniqueBy(others, identityOf);
+  return rows.length === others.length ? others : rows;
 }

@@ -9,7 +9,7 @@ import { identityOf, isMarked, isNew, isPersisted, isRecord, rareOf, stateOf } f
 import { errorsOf } from '../records/validation-errors.js';
 import type { ValidationErrors } from '../records/validation-errors.js';
 import { blankQuery } from '../sql/query.js';
-import { checkChoice, checkOptions } from '../support/options.js';
+import { checkChoice, checkOptions, flag } from '../support/options.js';
 import { isPlainObject } from '../support/values.js';
 import {
   attempt,
@@ -81,7 +81,9 @@ export class Model extends Queryable {
    */
   static observe<M extends AnyModel>(this: M, observer: Observers<Instance<M>>): () => void {
     if (isPlainObject(observer)) checkOptions('observe()', observer, EVENTS);
-    const events = EVENTS.filter((event) => typeof observer?.[event] === 'function');
+    const events = EVENTS.filter((event) => observer?.[event] !== undefined);
+    const broken = events.find((event) => typeof observer[event] !== 'function');
+    if (broken) throw new InvalidValue(`The ${broken} of an observer must be a function.`);
     if (events.length === 0)
       throw new InvalidValue(`observe() takes an object with a function for one of: ${EVENTS.join(', ')}.`);
     const bound = Object.fromEntries(events.map((event) => [event, observer[event]!.bind(observer)])) as Observer;
@@ -155,7 +157,7 @@ export class Model extends Queryable {
   /** Validates and writes the record, with all that is staged on it, or nothing. Throws `RecordInvalid` or `RecordNotSaved`. */
   async save(options: SaveOptions = {}): Promise<this> {
     checkOptions('save()', options, ['validate']);
-    await saveRecord(this, options.validate !== false);
+    await saveRecord(this, flag('The validate option', options.validate ?? true));
     return this;
   }
 

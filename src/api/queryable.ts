@@ -3,6 +3,7 @@ import { metaOf } from '../mapping/registry.js';
 import { Rec } from '../records/state.js';
 import type { Sql } from '../sql/operators.js';
 import { blankQuery } from '../sql/query.js';
+import { refuseExtra } from './arguments.js';
 import type { Counted, Loaded, NoStrays, Preload } from './preload-types.js';
 import { relationOf } from './relation.js';
 import type { Average, BatchOptions, RelationBase, Sum, Updates, UpsertOptions } from './relation.js';
@@ -32,6 +33,7 @@ function everything<M extends AnyModel>(modelClass: M): RelationBase<M, Instance
 export class Queryable extends Rec {
   /** Every record, as a relation. */
   static all<M extends AnyModel>(this: M): Relation<M> {
+    refuseExtra('all', arguments);
     return everything(this) as Relation<M>;
   }
 
@@ -42,11 +44,13 @@ export class Queryable extends Rec {
 
   /** Keeps the rows that meet every condition. */
   static where<M extends AnyModel>(this: M, conditions: Input<Instance<M>, 'conditions'>): Relation<M> {
+    refuseExtra('where', arguments, 1);
     return everything(this).where(conditions);
   }
 
   /** Leaves out the rows that meet every condition. */
   static whereNot<M extends AnyModel>(this: M, conditions: Input<Instance<M>, 'conditions'>): Relation<M> {
+    refuseExtra('whereNot', arguments, 1);
     return everything(this).whereNot(conditions);
   }
 
@@ -311,16 +315,19 @@ export class Queryable extends Rec {
 
   /** Sets columns on every row, without validations, callbacks, counters or timestamps. */
   static async updateAll<M extends AnyModel>(this: M, attributes: Updates<Instance<M>>): Promise<number> {
+    refuseExtra('updateAll', arguments, 1);
     return await everything(this).updateAll(attributes);
   }
 
   /** Deletes every row, without callbacks, dependents or counters. */
   static async deleteAll<M extends AnyModel>(this: M): Promise<number> {
+    refuseExtra('deleteAll', arguments);
     return await everything(this).deleteAll();
   }
 
   /** Destroys every record, with callbacks and dependents. */
   static async destroyAll<M extends AnyModel>(this: M): Promise<Instance<M>[]> {
+    refuseExtra('destroyAll', arguments);
     return await everything(this).destroyAll();
   }
 

@@ -7,7 +7,8 @@ import { parseConditions } from '../sql/parse-conditions.js';
 import { parseJoins, parseOrders, parseTerm } from '../sql/parse-terms.js';
 import { NEVER, QueryHolder, mergeJoins, queryOf } from '../sql/query.js';
 import type { Condition, Query, Term } from '../sql/query.js';
-import { checkChoice, wholeNumber } from '../support/options.js';
+import { checkChoice, flag, wholeNumber } from '../support/options.js';
+import { refuseExtra } from './arguments.js';
 import type { Counted, Marks, NoStrays, Preload } from './preload-types.js';
 import { parsePreloads, refiner, relationArgument } from './refinements.js';
 import type {
@@ -30,11 +31,6 @@ export const WRAP = Symbol('kinrecord.wrap');
 export function parseTerms(method: string, { model }: Query, given: readonly unknown[]): Term[] {
   if (given.flat().length === 0) throw new InvalidValue(`${model.name}.${method} needs at least one column.`);
   return given.flat().map((field) => parseTerm(model, field));
-}
-
-function flag(method: string, value: unknown): boolean {
-  if (typeof value !== 'boolean') throw new InvalidValue(`${method} takes true, false or nothing.`);
-  return value;
 }
 
 /** The methods of a relation that give another relation. None of them reaches the database. */
@@ -67,6 +63,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
 
   /** The same rows, as a plain relation. On a collection, awaiting this asks the database instead of memory. */
   all(): Relation<M, R, G> {
+    refuseExtra('all', arguments);
     return this.#with(() => ({}));
   }
 
@@ -80,11 +77,13 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
    * @example Task.where({ owner: user, done: false, dueOn: lt('2025-01-01') })
    */
   where(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
+    refuseExtra('where', arguments, 1);
     return this.#where(({ model }) => parseConditions(model, conditions));
   }
 
   /** Leaves out the rows that meet every condition. As in SQL, a row whose column is null meets neither. */
   whereNot(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
+    refuseExtra('whereNot', arguments, 1);
     return this.#where(({ model }) => {
       const part = parseConditions(model, conditions);
       return conjuncts([part]).length === 0 ? part : { kind: 'not', part };

@@ -16,10 +16,12 @@ import { queryOf, where } from '../sql/query.js';
 import type { Query } from '../sql/query.js';
 import { cached } from '../support/lists.js';
 import { checkChoice, checkOptions, wholeNumber } from '../support/options.js';
-import { kindOf } from '../support/values.js';
+import { isPlainObject, kindOf } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import { buildIn, createIn, findOrCreate } from '../writing/relation-commands.js';
 import { deleteAll, destroyAll, insertAll, updateAll } from '../writing/bulk-commands.js';
+import { refuseExtra } from './arguments.js';
+import { displayAsLazy } from './lazy-display.js';
 import { RelationBuilder, WRAP, parseTerms } from './relation-builder.js';
 import { addScopes, runnable } from './scopes.js';
 import type {
@@ -77,6 +79,10 @@ function matching(method: string, query: Query, conditions: unknown): Query {
 
 /** The methods of a relation that run it. Each run asks the database again. */
 export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R, G> implements PromiseLike<R[]> {
+  static {
+    displayAsLazy(this.prototype, (relation) => `Relation<${queryOf(relation).model.name}>`);
+  }
+
   protected [WRAP](query: Query): RelationBase<ModelClass, unknown, never> {
     return relationOf(query);
   }
@@ -122,6 +128,8 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
    */
   async findOrCreateBy(attributes: Attributes<Instance<M>>, more: Attributes<Instance<M>> = {}): Promise<Instance<M>> {
     const query = runnable(this);
+    if (!isPlainObject(more))
+      throw new InvalidValue(`findOrCreateBy() takes further attributes as a plain object, not ${kindOf(more)}.`);
     return (await findOrCreate(query, matching('findOrCreateBy()', query, attributes), {
       ...more,
       ...attributes,
@@ -260,18 +268,21 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
   }
 
   /** Sets columns in one statement, without validations, callbacks, counters or timestamps. Returns how many rows matched. */
-  updateAll(attributes: Updates<Instance<M>>): Promise<number> {
-    return this.#inBulk((query) => updateAll(query, attributes));
+  async updateAll(attributes: Updates<Instance<M>>): Promise<number> {
+    refuseExtra('updateAll', arguments, 1);
+    return await this.#inBulk((query) => updateAll(query, attributes));
   }
 
   /** Deletes the rows in one statement, without callbacks, dependents or counters. Returns how many. */
-  deleteAll(): Promise<number> {
-    return this.#inBulk(deleteAll);
+  async deleteAll(): Promise<number> {
+    refuseExtra('deleteAll', arguments);
+    return await this.#inBulk(deleteAll);
   }
 
   /** Destroys all the records or none, with callbacks and dependents, and returns them. */
-  destroyAll(): Promise<R[]> {
-    return this.#inBulk<Rec[]>(destroyAll) as Promise<R[]>;
+  async destroyAll(): Promise<R[]> {
+    refuseExtra('destroyAll', arguments);
+    return (await this.#inBulk<Rec[]>(destroyAll)) as R[];
   }
 
   /** The statement that awaiting would run first, with `?` placeholders as `knex.raw` takes them. */

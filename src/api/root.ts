@@ -3,9 +3,12 @@ import { idsInMemory } from '../loading/collections.js';
 import { listAccessors } from '../mapping/accessors.js';
 import type { Accessor } from '../mapping/accessors.js';
 import type { Association } from '../mapping/association.js';
+import type { Hook } from '../mapping/callbacks.js';
+import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Root } from '../mapping/registry.js';
-import { isConstructing, isRecord, metaOfRecord } from '../records/state.js';
+import { isChanged } from '../records/changes.js';
+import { fieldsOf, isConstructing, isRecord, metaOfRecord } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import type { Owning } from '../writing/links/collection.js';
@@ -57,6 +60,24 @@ function describeAccessor(property: string, { role, association: { name } }: Acc
   };
 }
 
+/** One row of an unknown type would make every read of its table throw. */
+function requireKnownType(meta: Meta, column: Column): void {
+  const isUnknown = (record: Rec): boolean => {
+    if (!isChanged(record, column)) return false;
+    const name = fieldsOf(record)[column.property];
+    return name !== null && name !== '' && !meta.base.family.some((member) => member.name === name);
+  };
+  // The family can still grow, so the guard decides, and the rule only reports.
+  meta.validations.push({
+    rule: 'inclusion',
+    property: column.property,
+    options: { in: [], message: `is not a known subclass of ${meta.base.name}` },
+    on: undefined,
+    if: isUnknown as Hook,
+    unless: undefined,
+  });
+}
+
 /** Finishes each model with what only the API can supply. */
 export const root: Root = {
   described(meta: Meta): void {
@@ -68,6 +89,7 @@ export const root: Root = {
     const { defaultScope } = settings;
     // In JavaScript nothing stops `static strictLoading = true`, whose meaning is plain.
     meta.strictLoading = settings.strictLoadingByDefault === true || settings.strictLoading === true;
+    if (meta.typeColumn) requireKnownType(meta, meta.typeColumn);
     if (defaultScope === undefined) return;
     if (typeof defaultScope !== 'function')
       throw new DefinitionError(`${meta.name}.defaultScope must be a static method that returns a relation.`);

@@ -19,7 +19,9 @@ function notAScope(label: string): InvalidQuery {
  */
 export function runnable(relation: QueryHolder): Query {
   if (runningScope !== undefined) throw notAScope(runningScope);
-  return queryOf(relation);
+  const query = queryOf(relation);
+  query.model.check();
+  return query;
 }
 
 function callScope(model: Meta, name: string, args: readonly unknown[]): Query {

@@ -6,6 +6,7 @@ import { createMember, replaceRecords } from '../writing/association-commands.js
 import { newMember, setMembers, stageBuilt } from '../writing/staging/assign.js';
 import { checkMembers } from '../writing/staging/input.js';
 import { read, readRecursively, reload } from './handle-reads.js';
+import { displayAsLazy } from './lazy-display.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
 import type { AnyModel, Attributes, Instance, ModelClass, shape, target } from './types.js';
@@ -20,6 +21,7 @@ export class Singular<M extends AnyModel, Absent extends null, J extends AnyMode
   readonly #association: Association;
 
   static {
+    displayAsLazy(this.prototype, (handle) => `Association<${handle.#association.label}>`);
     // Not a member of the class, so that only a preload puts it in the type.
     Object.defineProperty(this.prototype, 'loaded', {
       get(this: Singular<ModelClass, null>) {

@@ -1,6 +1,6 @@
 import { DefinitionError } from '../errors.js';
 import { toList } from '../support/lists.js';
-import { checkChoice, checkOptions } from '../support/options.js';
+import { checkChoice, checkOptionTypes, checkOptions } from '../support/options.js';
 import type { Dictionary } from '../support/values.js';
 import type { Behaviour, CollectionEvent, NestedOptions } from './association.js';
 import { defineHook } from './callbacks.js';
@@ -43,6 +43,8 @@ const OPTION_TYPES: Record<string, readonly string[]> = {
   source: ['string'],
   foreignType: ['string'],
   joinTable: ['string'],
+  allowDestroy: ['boolean'],
+  updateOnly: ['boolean'],
 };
 
 export function isCollection(macro: AssociationMacro): boolean {
@@ -63,6 +65,7 @@ function nestedOptions(subject: string, given: unknown): NestedOptions | undefin
     ['allowDestroy', 'rejectIf', 'limit', 'updateOnly'],
     DefinitionError,
   );
+  checkOptionTypes(subject, given as Dictionary, OPTION_TYPES, DefinitionError);
   const { rejectIf = 'allBlank', limit = 0 } = given as Dictionary;
   if (rejectIf !== 'allBlank' && typeof rejectIf !== 'function') {
     throw new DefinitionError(`The rejectIf option of ${subject} must be a function or 'allBlank'.`);
@@ -75,13 +78,10 @@ function nestedOptions(subject: string, given: unknown): NestedOptions | undefin
 /** Checks every option, and reads those that concern writing. */
 export function behaviourOf(owner: Meta, { macro, property, options }: AssociationDeclaration): Behaviour {
   const subject = `@${macro} on ${owner.name}.${property}`;
+  if ((macro === 'hasMany' || macro === 'hasOne') && options?.through !== undefined)
+    throw new DefinitionError(`${subject} cannot take the through option. Use @${macro}Through.`);
   checkOptions(subject, options, OPTIONS[macro], DefinitionError);
-  for (const [name, value] of Object.entries(options)) {
-    const types = OPTION_TYPES[name];
-    if (value !== undefined && types && !types.includes(typeof value)) {
-      throw new DefinitionError(`The ${name} option of ${subject} must be of type ${types.join(' or ')}.`);
-    }
-  }
+  checkOptionTypes(subject, options, OPTION_TYPES, DefinitionError);
   if (options.dependent !== undefined)
     checkChoice(`The dependent option of ${subject}`, options.dependent, dependentsOf(macro), DefinitionError);
 

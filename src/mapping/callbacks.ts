@@ -1,6 +1,6 @@
 import { DefinitionError } from '../errors.js';
 import { toList } from '../support/lists.js';
-import { checkChoice, checkOptions } from '../support/options.js';
+import { checkChoice, checkOptionTypes, checkOptions } from '../support/options.js';
 import { quoted } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import type { CallbackDeclaration, Event } from './declarations.js';
@@ -51,6 +51,7 @@ export function defineGuard(meta: Meta, subject: string, options: Dictionary, ac
 export function addCallback(meta: Meta, { event, property, options, call }: CallbackDeclaration): void {
   const subject = `@${event} on ${meta.name}.${property}`;
   checkOptions(subject, options, [...GUARD_OPTIONS, 'prepend'], DefinitionError);
+  checkOptionTypes(subject, options, { prepend: ['boolean'] }, DefinitionError);
   const actions: Action[] = /Commit|Rollback|Destroy/.test(event)
     ? ['create', 'update', 'destroy']
     : ['create', 'update'];

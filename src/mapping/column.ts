@@ -1,5 +1,5 @@
 import { DefinitionError, InvalidValue } from '../errors.js';
-import { checkOptions, suggest } from '../support/options.js';
+import { checkOptionTypes, checkOptions, suggest } from '../support/options.js';
 import { quoted } from '../support/values.js';
 import { Uncastable } from './casts.js';
 import type { ColumnDeclaration } from './declarations.js';
@@ -85,6 +85,7 @@ export function defineColumn(modelName: string, declaration: ColumnDeclaration, 
   const { property, options } = declaration;
   const label = `${modelName}.${property}`;
   checkOptions(`@column on ${label}`, options, ['name', 'default', 'hidden', 'binary', 'scale'], DefinitionError);
+  checkOptionTypes(`@column on ${label}`, options, { hidden: ['boolean'], binary: ['boolean'] }, DefinitionError);
   const type = typeOf(label, declaration);
   const name = checkIdentifier(`The column of ${label}`, options.name ?? snakeCase(property));
   return {

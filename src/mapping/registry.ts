@@ -149,7 +149,12 @@ function addDeclarations(meta: Meta, modelClass: ModelConstructor): void {
   meta.observers.push(...lineage.map(observersOf));
 }
 
-const lookup = (value: unknown): Meta | undefined => (isModelClass(value) ? metaOf(value) : undefined);
+function lookup(value: unknown, label: string): Meta | undefined {
+  if (!isModelClass(value)) return undefined;
+  if (!isAbstract(value)) return metaOf(value);
+  throw new DefinitionError(`${label} points at ${nameOf(value)}, which is abstract. Name a model that has a table.`);
+}
+
 const resolve = (model: Meta, name: string): Association => resolveAssociation(model, name, lookup);
 
 function concreteSubclasses(modelClass: ModelConstructor): ModelConstructor[] {
@@ -179,6 +184,9 @@ function describe(modelClass: ModelConstructor): Meta {
   if (isAbstract(modelClass))
     throw new DefinitionError(`${name} is abstract and has no table. Use one of its subclasses.`);
   if (name === '') throw new DefinitionError('A model class has no name. Give it a `static modelName`.');
+  // Other ORMs' spelling would be ignored, and the conventional table used.
+  if (typeof setting(modelClass, 'tableName') === 'string' && setting(modelClass, 'table') === undefined)
+    throw new DefinitionError(`${name}.tableName is not a setting. Name the table with \`static table\`.`);
   const parent = tableParent(modelClass);
   const conventional = `${(setting(modelClass, 'tablePrefix') as string | undefined) ?? ''}${tableName(name)}`;
   const table =

@@ -11,8 +11,8 @@ import type { Site } from './hops.js';
 import type { Meta } from './meta.js';
 import { camelCase, pluralize, singularize, snakeCase, tableName } from './naming.js';
 
-/** Finds a model class's description, or nothing if it is not a model class. */
-export type Lookup = (modelClass: unknown) => Meta | undefined;
+/** Finds the description of an association's target, or nothing if it is not a model class. */
+export type Lookup = (modelClass: unknown, label: string) => Meta | undefined;
 
 interface Draft extends Site {
   readonly declaration: AssociationDeclaration;
@@ -31,7 +31,7 @@ function targetModels({ declaration, label, lookup }: Draft): Meta[] {
   const form = macro === 'polymorphic' ? '() => [Post, Photo]' : '() => Post';
   const isThunk = typeof target === 'function' && !Function.prototype.toString.call(target).startsWith('class');
   const given = isThunk ? (target() as unknown) : undefined;
-  const models = toList(given).map(lookup);
+  const models = toList(given).map((modelClass) => lookup(modelClass, label));
   if (
     Array.isArray(given) === (macro === 'polymorphic') &&
     models.length > 0 &&

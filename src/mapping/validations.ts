@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { DefinitionError } from '../errors.js';
 import { toList } from '../support/lists.js';
-import { checkOptions, suggest } from '../support/options.js';
+import { checkOptionTypes, checkOptions, suggest } from '../support/options.js';
 import { isPlainObject, quoted } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import { GUARD_OPTIONS, defineGuard } from './callbacks.js';
@@ -31,6 +31,14 @@ const RULES = {
 } satisfies Record<string, string[]>;
 
 const SHARED_OPTIONS = [...GUARD_OPTIONS, 'allowNil', 'allowBlank', 'message'];
+
+const OPTION_TYPES = {
+  allowNil: ['boolean'],
+  allowBlank: ['boolean'],
+  onlyInteger: ['boolean'],
+  caseSensitive: ['boolean'],
+  message: ['string'],
+};
 
 export type Rule = keyof typeof RULES;
 
@@ -93,6 +101,7 @@ export function addValidations(meta: Meta, { property, rules }: ValidationDeclar
     const own = expand(rule, rules[rule]);
     checkOptions(`The ${rule} rule of ${subject}`, own, [...RULES[rule], ...SHARED_OPTIONS], DefinitionError);
     const options = { ...shared, ...(own as Dictionary) };
+    checkOptionTypes(subject, options, OPTION_TYPES, DefinitionError);
     const problem = problemWith(meta, rule, property, options);
     if (problem) throw new DefinitionError(`The ${rule} rule of ${subject} ${problem}.`);
     meta.validations.push({ rule, property, options, ...defineGuard(meta, subject, options, ['create', 'update']) });

@@ -22,6 +22,11 @@ function fromSnapshot({ type }: Column, stored: unknown): unknown {
   return type.snapshot ? type.decode(stored) : stored;
 }
 
+/** A value for the application, which may change it in place. A Buffer would otherwise be the snapshot itself. */
+function copyOfSnapshot(column: Column, stored: unknown): unknown {
+  return fromSnapshot(column, Buffer.isBuffer(stored) ? Buffer.from(stored) : stored);
+}
+
 function differs(column: Column, value: unknown, before: unknown): boolean {
   if (value === before) return false;
   return value === null || value === undefined || before === null || !column.type.equal(value, before);
@@ -48,7 +53,7 @@ export function changesOf(record: Rec): ChangeSet {
   return Object.fromEntries(
     changedColumns(record).map((column) => [
       column.property,
-      [fromSnapshot(column, stored[column.index]), fields[column.property]],
+      [copyOfSnapshot(column, stored[column.index]), fields[column.property]],
     ]),
   );
 }
@@ -57,8 +62,8 @@ export function savedChangesOf(record: Rec): ChangeSet {
   const { meta, rare } = stateOf(record);
   const changes: ChangeSet = {};
   for (const column of rare?.lastSave ? meta.columns : []) {
-    const before = fromSnapshot(column, rare!.lastSave!.before[column.index]);
-    const after = fromSnapshot(column, rare!.lastSave!.after[column.index]);
+    const before = copyOfSnapshot(column, rare!.lastSave!.before[column.index]);
+    const after = copyOfSnapshot(column, rare!.lastSave!.after[column.index]);
     if (differs(column, after, before)) changes[column.property] = [before, after];
   }
   return changes;

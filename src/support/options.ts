@@ -26,6 +26,20 @@ export function checkOptions(
   }
 }
 
+/** Checks the options that are given against what `typeof` may say of each. */
+export function checkOptionTypes(
+  subject: string,
+  options: object,
+  types: Readonly<Record<string, readonly string[]>>,
+  Failure: ErrorClass = InvalidValue,
+): void {
+  for (const [name, value] of Object.entries(options)) {
+    const allowed = types[name];
+    if (value === undefined || !allowed || allowed.includes(typeof value)) continue;
+    throw new Failure(`The ${name} option of ${subject} must be of type ${allowed.join(' or ')}.`);
+  }
+}
+
 export function checkChoice(
   subject: string,
   value: unknown,
@@ -41,4 +55,9 @@ export function wholeNumber(subject: string, value: unknown, minimum = 0): numbe
   const number = typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
   if (typeof number === 'number' && Number.isSafeInteger(number) && number >= minimum) return number;
   throw new InvalidValue(`${subject} must be a whole number of ${minimum} or more.`);
+}
+
+export function flag(subject: string, value: unknown): boolean {
+  if (typeof value !== 'boolean') throw new InvalidValue(`${subject} takes true, false or nothing.`);
+  return value;
 }

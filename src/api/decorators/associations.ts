@@ -7,7 +7,7 @@ import { asRefinement } from '../refinements.js';
 import { relationOf } from '../relation.js';
 import type { HasOne } from '../singular.js';
 import type { AnyModel, AssociationName, Attributes, ColumnName, Instance, Relation } from '../types.js';
-import { decorator } from './decorate.js';
+import { assertCalled, decorator } from './decorate.js';
 import type { FieldDecorator } from './decorate.js';
 
 type Key<Name = string> = Name | readonly Name[];
@@ -156,6 +156,7 @@ function defineScope(property: string, given: unknown): Scope | undefined {
 }
 
 function association(macro: AssociationMacro, target: unknown, given: object = {}): FieldDecorator {
+  assertCalled(macro, given);
   const options = given as Dictionary;
   return decorator(macro, ['field', 'accessor'], ({ property }) => ({
     kind: 'association',
@@ -163,7 +164,7 @@ function association(macro: AssociationMacro, target: unknown, given: object = {
     macro,
     target,
     options,
-    scope: defineScope(property, options.scope),
+    scope: defineScope(property, options?.scope),
   }));
 }
 

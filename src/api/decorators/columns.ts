@@ -5,7 +5,7 @@ import { isModelClass, registerSubclass } from '../../mapping/registry.js';
 import type { ColumnType, ColumnValues, TypeName } from '../../mapping/value-types.js';
 import { isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
-import { decorator } from './decorate.js';
+import { assertCalled, decorator, uncalled } from './decorate.js';
 import type { ClassDecorator, FieldDecorator } from './decorate.js';
 
 export interface ColumnOptions<Value = unknown> {
@@ -29,6 +29,7 @@ export function column<Value, Stored extends TypeName>(
 ): FieldDecorator;
 export function column(options?: ColumnOptions): FieldDecorator;
 export function column(first?: unknown, second?: unknown): FieldDecorator {
+  assertCalled('column', second);
   const optionsOnly =
     second === undefined && isPlainObject(first) && !['storedAs', 'load', 'dump'].some((part) => part in first);
   const [type, options = {}] = optionsOnly ? [undefined, first] : [first, second];
@@ -40,6 +41,7 @@ export function column(first?: unknown, second?: unknown): FieldDecorator {
 
 /** Makes a subclass known to its base class, so that rows of its `type` load as it. */
 export function model(): ClassDecorator {
+  if (arguments.length > 0) throw uncalled('model');
   return (modelClass) => {
     if (!isModelClass(modelClass))
       throw new DefinitionError(`@model() is on ${modelClass.name}, which does not extend Model.`);

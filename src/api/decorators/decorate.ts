@@ -59,6 +59,16 @@ function experimentalSite(
   return [prototype, site, key !== undefined && typeof target === 'function'];
 }
 
+/** Without its parentheses a decorator would be given the member as its options, and quietly do nothing. */
+export function assertCalled(name: string, second: unknown): void {
+  const isContext = typeof second === 'object' && second !== null && 'kind' in second;
+  if (isContext || typeof second === 'string') throw uncalled(name);
+}
+
+export function uncalled(name: string): DefinitionError {
+  return new DefinitionError(`@${name} lacks its parentheses. Write @${name}(…).`);
+}
+
 /** Makes a decorator that only takes notes. They are checked when the model is first used, and its name is known. */
 export function decorator<D>(name: string, kinds: readonly Site['kind'][], describe: (site: Site) => Declaration): D {
   return ((target: object, keyOrContext?: unknown, descriptor?: PropertyDescriptor): void => {

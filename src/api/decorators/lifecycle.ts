@@ -3,7 +3,7 @@ import type { Action } from '../../mapping/callbacks.js';
 import type { Event } from '../../mapping/declarations.js';
 import type { Dictionary } from '../../support/values.js';
 import type { Model } from '../model.js';
-import { decorator } from './decorate.js';
+import { assertCalled, decorator } from './decorate.js';
 import type { ClassDecorator, FieldDecorator, MethodDecorator } from './decorate.js';
 
 /** When a callback or validation applies. A condition is a function of the record, or the name of its method or column. */
@@ -50,7 +50,8 @@ export interface Rules<T = Model> extends RuleOptions<T> {
 /** Validates a property by rules or by a Standard Schema, such as zod's. On a class, a schema is given all the columns. */
 export function validates(schema: StandardSchemaV1): FieldDecorator & ClassDecorator;
 export function validates<T = Model>(rules: Rules<T>): FieldDecorator;
-export function validates(rules: unknown): FieldDecorator & ClassDecorator {
+export function validates(rules: unknown, second?: unknown): FieldDecorator & ClassDecorator {
+  assertCalled('validates', second);
   return decorator('validates', ['field', 'accessor', 'class'], ({ kind, property }) => ({
     kind: 'validation',
     property: kind === 'class' ? undefined : property,
@@ -62,14 +63,16 @@ export function validates(rules: unknown): FieldDecorator & ClassDecorator {
 export type CallbackDecorator = <T = Model>(options?: CallbackOptions<T>) => MethodDecorator;
 
 function callback(event: Event): CallbackDecorator {
-  return (options = {}) =>
-    decorator(event, ['method'], (site) => ({
+  return (options = {}, ...others: unknown[]) => {
+    assertCalled(event, others[0]);
+    return decorator(event, ['method'], (site) => ({
       kind: 'callback',
       property: site.property,
       event,
       options: options as Dictionary,
       call: (record) => Reflect.apply(site.read(record) as () => unknown, record, []),
     }));
+  };
 }
 
 /** Makes a method a validation, which reports with `this.errors.add`. */
