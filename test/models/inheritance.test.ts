@@ -1,0 +1,135 @@
+import { Model, RecordNotFound, SubclassNotFound, belongsTo, column, hasMany, model, validates } from 'kinrecord';
+import { beforeAll, beforeEach, expect, test } from 'vitest';
+import { useDatabase } from '../support/database.js';
+import { createTables, emptyTables } from '../support/tables.js';
+import { spread } from './spread.js';
+
+const context = useDatabase();
+
+class ApplicationRecord extends Model {
+  static abstract = true;
+  @column('integer') declare id: number;
+  @column('string') declare name: string;
+
+  static named(name) {
+    return this.where({ name });
+  }
+}
+
+class Garage extends ApplicationRecord {
+  @hasMany(() => Vehicle) declare vehicles;
+  @hasMany(() => Car) declare cars;
+}
+
+class Vehicle extends ApplicationRecord {
+  @column('string') declare type: string;
+  @column('integer') declare garageId: number;
+  @belongsTo(() => Garage, { optional: true }) declare garage;
+}
+
+@model()
+class Car extends Vehicle {
+  @column('integer', { default: 4 }) @validates({ presence: true }) declare doors: number;
+}
+
+@model()
+class SportsCar extends Car {
+  static modelName = 'Racing::Car';
+}
+
+class Hauler extends Vehicle {
+  static abstract = true;
+  @column('integer') declare payload: number;
+}
+
+@model()
+class Truck extends Hauler {}
+
+beforeAll(() =>
+  createTables(context.db, {
+    garages: { name: 'string' },
+    vehicles: { name: 'string', type: 'string', garage_id: 'integer', doors: 'integer', payload: 'integer' },
+  }),
+);
+beforeEach(async () => {
+  await emptyTables(context.db, 'garages', 'vehicles');
+  await Garage.create();
+  await context.db.knex('vehicles').insert([
+    { name: 'a', garage_id: 1, type: null, doors: null, payload: null },
+    { name: 'a', garage_id: 1, type: 'Car', doors: 5, payload: null },
+    { name: 'b', garage_id: 1, type: 'Racing::Car', doors: 2, payload: null },
+    { name: 'a', garage_id: 1, type: 'Truck', doors: null, payload: 9 },
+  ]);
+});
+
+test('each row loads as its class, with the columns of that class', async () => {
+  const vehicles = await Vehicle.order('id');
+  expect(vehicles.map((vehicle) => vehicle.constructor)).toEqual([Vehicle, Car, SportsCar, Truck]);
+  expect(spread(vehicles[3])).toEqual({ id: 4, name: 'a', type: 'Truck', garageId: 1, payload: 9 });
+  expect((await Vehicle.find(2)).doors).toBe(5);
+  expect(vehicles[1].equals(await Car.find(2))).toBe(true);
+});
+
+test("a subclass's queries see its own and its descendants' rows only", async () => {
+  expect(await Car.order('id').ids()).toEqual([2, 3]);
+  expect(await Car.named('a').ids()).toEqual([2]);
+  expect(await Car.unscoped().count()).toBe(2);
+  expect(
+    await Car.where({ id: 2 })
+      .or(Car.where({ id: 4 }))
+      .ids(),
+  ).toEqual([2]);
+  await expect(Car.find(4)).rejects.toThrow(RecordNotFound);
+  expect(await Truck.updateAll({ name: 'c' })).toBe(1);
+  expect(await Car.deleteAll()).toBe(2);
+  expect(await Vehicle.order('id').pluck('name')).toEqual(['a', 'c']);
+});
+
+test('the type is stored by every writer, and is null for the base class', async () => {
+  await Vehicle.deleteAll();
+  const garage = await Garage.find(1);
+  await Vehicle.create();
+  await SportsCar.create();
+  await garage.cars.create();
+  await Truck.insertAll([{ payload: 1 }]);
+  expect(await Vehicle.order('id').pluck('type')).toEqual([null, 'Racing::Car', 'Car', 'Truck']);
+});
+
+test('a type among the attributes picks the class, within the family alone', () => {
+  expect(Vehicle.new({ type: 'Truck', payload: 1 })).toBeInstanceOf(Truck);
+  expect(Vehicle.where({ type: 'Car' }).build().doors).toBe(4);
+  for (const type of ['Truck', 'Garage', 'constructor']) expect(() => Car.new({ type })).toThrow(SubclassNotFound);
+});
+
+test('a record cannot be saved with a type that would make its row unreadable', async () => {
+  const car = await Car.find(2);
+  expect(await car.tryUpdate({ type: 'Boat' })).toBe(false);
+  await car.update({ type: 'Truck' });
+  expect(await Vehicle.find(2)).toBeInstanceOf(Truck);
+});
+
+test('a subclass inherits associations, and its validations stay its own', async () => {
+  const garage = await (await SportsCar.find(3)).garage;
+  expect(await garage.cars.order('id').ids()).toEqual([2, 3]);
+  expect([await SportsCar.new({ doors: null }).isValid(), await Truck.new().isValid()]).toEqual([false, true]);
+});
+
+test('an unknown stored type says how to make it known', async () => {
+  await context.db.knex('vehicles').insert({ type: 'Boat' });
+  await expect(Vehicle.all()).rejects.toThrow(/Vehicle.type names 'Boat'.*@model\(\).*inheritance = false/);
+});
+
+test('inheritance = false makes type an ordinary column', async () => {
+  class Listing extends ApplicationRecord {
+    static table = 'vehicles';
+    static inheritance = false;
+    @column('string') declare type: string;
+  }
+  const { id } = await Listing.create({ type: 'anything' });
+  expect((await Listing.find(id)).type).toBe('anything');
+});
+
+test('an abstract class has no table of its own', async () => {
+  expect(() => ApplicationRecord.new()).toThrow('ApplicationRecord is abstract');
+  await expect(ApplicationRecord.count()).rejects.toThrow('ApplicationRecord is abstract');
+});

@@ -1,0 +1,2 @@
+/** What spreading a record gives. */
+export const spread = (record) => ({ ...record });
