@@ -42,7 +42,11 @@ export function enter<T>(engine: Engine, changes: Partial<Pick<Context, 'frame' 
 }
 
 export function pinToPrimary(engine: Engine): void {
-  for (let block = contextOf(engine)?.replica; block; block = block.outer) block.pinned = true;
+  for (let block = contextOf(engine)?.replica; block && !block.pinned; block = block.outer) {
+    block.pinned = true;
+    // Rows that were fetched ahead from the replica are no longer good enough.
+    engine.writes++;
+  }
 }
 
 export function register(engine: Engine): void {

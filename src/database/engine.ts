@@ -23,7 +23,7 @@ export class Engine {
   readonly rank = ++lastRank;
   readonly monitor = new Monitor();
   features: Features = { returning: false, consecutiveIds: false };
-  /** Changes whenever a write starts or ends, so that rows fetched ahead can tell that they may be stale. */
+  /** Changes with every write or lock, so that rows fetched ahead can tell that they may be stale. */
   writes = 0;
   closed = false;
   readonly #quoted = new Map<string, string>();

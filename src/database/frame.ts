@@ -49,7 +49,8 @@ export class Frame {
 
   /** Waits for a turn. Work that outlived a kept savepoint takes it in the enclosing frame, which is returned. */
   async takeTurn(): Promise<Frame> {
-    await this.turnstile.enter();
+    const turn = this.turnstile.enter();
+    await (turn && this.wire.watchdog.guard(turn, () => this.turnstile.leave()));
     if (this.#state !== 'kept' || !this.parent) return this;
     this.turnstile.leave();
     return await this.parent.takeTurn();
@@ -71,8 +72,23 @@ export class Frame {
     this.parent?.assertUsable();
   }
 
+  /** Notes a failed statement. */
+  abort(error: unknown): void {
+    if (this.wire.engine.dialect.abortsOnError) this.#aborted ??= error;
+  }
+
+  /** The failed statement was in a savepoint that has been rolled back. */
+  recover(): void {
+    this.#aborted = undefined;
+  }
+
+  /** Sends what is otherwise put off until the first statement. */
+  begin(): Promise<void> {
+    return this.use(() => Promise.resolve());
+  }
+
   /** Runs work on the connection, in its turn. */
-  async use<T>(work: () => Promise<T>, effect?: Statement['effect']): Promise<T> {
+  async use<T>(work: (frame: Frame) => Promise<T>, effect?: Statement['effect']): Promise<T> {
     const frame = await this.takeTurn();
     try {
       frame.assertUsable();
@@ -116,14 +132,17 @@ export class Frame {
     return `kinrecord_${this.depth}`;
   }
 
-  async #attempt<T>(work: () => Promise<T>, effect: Statement['effect'] | undefined): Promise<T> {
+  async #attempt<T>(work: (frame: Frame) => Promise<T>, effect: Statement['effect'] | undefined): Promise<T> {
+    this.wire.watchdog.noteStart();
     try {
       if (!this.#started) await this.#start(effect);
-      return await work();
+      return await work(this);
     } catch (error) {
-      if (this.wire.engine.dialect.abortsOnError) this.#aborted ??= error;
-      else if (this.#started) await this.wire.checkAfter(error);
+      this.abort(error);
+      if (this.#started) await this.wire.checkAfter(error);
       throw error;
+    } finally {
+      this.wire.watchdog.noteEnd();
     }
   }
 

@@ -57,12 +57,15 @@ export function watchKnex(engine: Engine): () => void {
   return () => listeners.forEach(([event, listener]) => engine.knex.removeListener(event, listener));
 }
 
-/** The application keeps the error that knex gave it; the transaction only needs to know its kind. */
-function noteForeignFailure(wire: Wire, { message, code, errno, fatal, sqlMessage }: DriverError): void {
+/** The application keeps the error that knex gave it. The transaction gets a copy without the statement and its values. */
+function noteForeignFailure(frame: Frame, { message, code, errno, fatal, sqlMessage }: DriverError): void {
   const reason = message.slice(message.lastIndexOf(' - ') + 1).replace(/^- /, '');
-  wire.noteFailure(
-    translate(wire.engine.dialect, Object.assign(new Error(reason), { code, errno, fatal, sqlMessage })),
+  const error = translate(
+    frame.wire.engine.dialect,
+    Object.assign(new Error(reason), { code, errno, fatal, sqlMessage }),
   );
+  frame.wire.noteFailure(error);
+  frame.abort(error);
 }
 
 function createFacade(opened: Frame): Knex {
@@ -77,13 +80,17 @@ function createFacade(opened: Frame): Knex {
     on: () => client,
     emit(event: string, ...details: unknown[]): boolean {
       if (event === 'query') wire.noteRead();
-      if (event === 'query-error') noteForeignFailure(wire, details[0] as DriverError);
       return pooled.emit(event, ...details);
     },
     acquireConnection: () => frame().use(() => Promise.resolve(wire.connection)),
     releaseConnection: () => Promise.resolve(),
     query: (connection: Connection, query: unknown) =>
-      frame().use(() => pooled.query.call(client, connection, query) as Promise<unknown>),
+      frame().use((owner) =>
+        (pooled.query.call(client, connection, query) as Promise<unknown>).catch((error: unknown) => {
+          noteForeignFailure(owner, error as DriverError);
+          throw error;
+        }),
+      ),
   });
   // knex calls `new` on the client it is given, so this cannot be an arrow function.
   const facade = createKnex({
@@ -130,8 +137,12 @@ function isUsable(frame: Frame): boolean {
 
 function borrow(engine: Engine, trx: Knex.Transaction): Frame {
   const frame = new Frame(new Wire(engine, { explicit: true }, trx));
-  (trx.client as Knex.Client).on('query-error', (error: DriverError, query: KnexQuery) => {
-    if (!isOwn(query)) noteForeignFailure(frame.wire, error);
+  const client = trx.client as Knex.Client;
+  client.on('query-error', (error: DriverError, query: KnexQuery) => {
+    if (!isOwn(query)) noteForeignFailure(frame, error);
+  });
+  client.on('query', ({ sql }: KnexQuery) => {
+    if (/^\s*rollback to\b/i.test(sql)) frame.recover();
   });
   commits(trx)
     .then((committed) =>

@@ -11,9 +11,15 @@ export interface QueryEvent {
   readonly error?: unknown;
 }
 
-export type QueryListener = (event: QueryEvent) => void;
+export type QueryListener = (event: QueryEvent) => unknown;
+
+const MANY_VALUES = /(\?|\$\d+)(?:, (?:\?|\$\d+)){20,}/g;
+const MANY_ROWS = /(\([^()]*\))(?:, \([^()]*\)){5,}/g;
 
 const queries = channel('kinrecord:query');
+
+// The statement has run; failing it now would report a committed write as lost.
+const warnOfListener = (error: unknown): void => warn('An onQuery listener threw', error);
 
 /** Tells listeners and the diagnostics channel about statements. */
 export class Monitor {
@@ -34,10 +40,10 @@ export class Monitor {
     queries.publish(event);
     for (const listener of this.#listeners) {
       try {
-        listener(event);
+        const result = listener(event);
+        if (result instanceof Promise) result.catch(warnOfListener);
       } catch (error) {
-        // The statement has run; failing it now would report a committed write as lost.
-        warn('An onQuery listener threw', error);
+        warnOfListener(error);
       }
     }
   }
@@ -46,6 +52,9 @@ export class Monitor {
 export function formatQuery({ sql, bindings, durationMs, error }: QueryEvent): string {
   const limits = { breakLength: Infinity, compact: true, maxArrayLength: 20, maxStringLength: 80 };
   const values = bindings.length > 0 ? `  ${inspect(bindings, limits)}` : '';
-  const text = sql.replace(/\?(, \?){20,}/g, '?, …').replace(/\s*\n\s*/g, ' ');
+  const text = sql
+    .replace(MANY_VALUES, '$1, …')
+    .replace(MANY_ROWS, '$1, …')
+    .replace(/\s*\n\s*/g, ' ');
   return `${`${durationMs.toFixed(1)} ms`.padStart(9)}  ${error ? 'FAILED ' : ''}${text}${values}`;
 }

@@ -57,7 +57,8 @@ export async function send(
     announce(client, 'query-error', error.cause, query);
     throw error;
   } finally {
-    if (effect === 'write') engine.writes++;
+    // Whoever has waited for a lock expects to see what its last holder wrote.
+    if (effect === 'write' || effect === 'lock') engine.writes++;
   }
   if (monitor.isWatched) monitor.publish({ sql, bindings, durationMs: performance.now() - started });
   announce(client, 'query-response', result.rows, query);

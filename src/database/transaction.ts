@@ -19,6 +19,8 @@ const LONGEST_BACKOFF_MS = 500;
 async function runFrame<T>(frame: Frame, body: (frame: Frame) => T | PromiseLike<T>): Promise<Outcome<T>> {
   try {
     return await enter(frame.wire.engine, { frame }, async () => {
+      // The application can use knex's transaction at any moment, without a turn.
+      if (frame.wire.borrowed) await frame.begin();
       const value = await body(frame);
       if (frame.isOutermost) await prepare(frame);
       await frame.keep();

@@ -4,6 +4,7 @@ import type { Connection, Isolation, Result } from './dialects/dialect.js';
 import type { Engine } from './engine.js';
 import { send } from './send.js';
 import type { Statement } from './send.js';
+import { Watchdog } from './watchdog.js';
 
 export interface Terms {
   isolation?: Isolation | undefined;
@@ -11,11 +12,14 @@ export interface Terms {
   explicit?: boolean;
 }
 
+const KNEX_ACQUIRE_TIMEOUT_MS = 60_000;
+
 let lastTransaction = 0;
 
 /** The connection that a transaction and all its savepoints share. */
 export class Wire {
   readonly client: Knex.Client;
+  readonly watchdog: Watchdog;
   /** An error that ended the whole transaction on the server. Any later statement would autocommit. */
   failure: Error | undefined;
   isolation: Isolation | undefined;
@@ -33,6 +37,7 @@ export class Wire {
     this.isolation = isolation;
     this.#implicit = !explicit;
     this.client = (borrowed?.client ?? engine.client) as Knex.Client;
+    this.watchdog = new Watchdog(engine.client.config.acquireConnectionTimeout ?? KNEX_ACQUIRE_TIMEOUT_MS);
     this.#hasRead = borrowed !== undefined;
   }
 

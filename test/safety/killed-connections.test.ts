@@ -86,7 +86,7 @@ describe.skipIf(dialect === 'sqlite')('a killed connection', () => {
     const write = writes[name](await seed());
     const before = await contentsOf(context.db);
     let commits = 0;
-    for (const model of MODELS) observe(model, { afterCommit: () => void commits++ });
+    for (const model of MODELS) observe(model, { afterCommit: () => commits++ });
 
     // The same objects are used each time, so the last run also shows that memory was restored.
     const killed: string[] = [];

@@ -88,7 +88,7 @@ export async function emptyLibrary(db: Database) {
 
 /** Every row of every table. */
 export async function contentsOf(db: Database) {
-  const contents = {};
+  const contents: Record<string, any[]> = {};
   for (const table of TABLES)
     contents[table] = await db
       .current()(table)

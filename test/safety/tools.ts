@@ -1,6 +1,7 @@
 import { connect } from 'kinrecord';
 import type { ConnectOptions, Database } from 'kinrecord';
 import { onTestFinished } from 'vitest';
+import { dialect, knexClient } from '../support/database.js';
 
 /** A point that one flow of a test waits at until another opens it. */
 export function gate() {
@@ -29,3 +30,11 @@ export const errorOf = (work: PromiseLike<unknown>): PromiseLike<any> =>
     () => Promise.reject(new Error('It did not fail')),
     (error) => error,
   );
+
+export const knexConfig = (url: string, settings = {}) => ({
+  client: knexClient,
+  ...(dialect === 'sqlite'
+    ? { connection: { filename: url.slice('sqlite:'.length) }, useNullAsDefault: true }
+    : { connection: url }),
+  ...settings,
+});

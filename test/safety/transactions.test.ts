@@ -13,7 +13,7 @@ import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { dialect, useDatabase } from '../support/database.js';
 import { Author, Book, Chapter, Genre, Tag, Tagging } from './library.js';
 import { contentsOf, createLibrary, createMany, emptyLibrary, range, wrongCounters } from './library.js';
-import { connectionsInUse, gate, observe } from './tools.js';
+import { connectionsInUse, gate, knexConfig, observe, open } from './tools.js';
 
 // With one connection, any statement that left its transaction would wait for ever.
 const context = useDatabase({ pool: { max: 1 } });
@@ -127,6 +127,18 @@ describe('a nested transaction', () => {
     expect(await names()).toEqual(['Bulk', 'Knex']);
   });
 
+  test('that awaits a query of the outer one fails, instead of waiting for ever', async () => {
+    const db = await open(knexConfig(context.url, { acquireConnectionTimeout: 1000 }));
+    await db.transaction(async () => {
+      const entered = gate();
+      const outer = entered.opened.then(names);
+      const nested = db.transaction(() => (entered.open(), outer));
+      await expect(nested).rejects.toThrow(/await the query before/);
+      await genre('After');
+    });
+    expect(await names()).toEqual(['After']);
+  });
+
   test('cannot change the isolation level', async () => {
     const work = context.db.transaction(() => context.db.transaction(names, { isolation: 'serializable' }));
     await expect(work).rejects.toThrow(/outermost/);
@@ -207,7 +219,7 @@ describe('a query that outlives its transaction', () => {
     ['save', () => genre('Late')],
     ['knex query', () => context.db.current()('genres').insert({ name: 'Late' })],
   ])('is refused, as a %s', async (_, query) => {
-    for (const ending of [() => {}, () => Promise.reject(new Rollback())]) {
+    for (const ending of [async () => {}, () => Promise.reject(new Rollback())]) {
       const ended = gate();
       let late;
       await context.db.transaction(async () => {
@@ -224,7 +236,7 @@ describe('a query that outlives its transaction', () => {
   test('joins the outer transaction if only its savepoint has ended', async () => {
     const work = failing(async () => {
       const ended = gate();
-      let late;
+      let late!: Promise<unknown>;
       await context.db.transaction(() => void (late = ended.opened.then(() => genre('Late'))));
       ended.open();
       await late;
