@@ -8,23 +8,26 @@ import type { Step } from './run.js';
 import { listMigrations, migrationName } from './source.js';
 import type { MigrationSource } from './source.js';
 
+/** The options of `migrate`. */
 export interface MigrateOptions extends MigrationSource {
   /** Called with each migration's name when it has finished. */
   onMigration?: (name: string) => void;
 }
 
+/** The options of `rollback`. */
 export interface RollbackOptions extends MigrateOptions {
   /** How many migrations to undo. By default one. */
   steps?: number | 'all';
 }
 
+/** One line of `migrationStatus`. */
 export interface MigrationStatus {
   readonly name: string;
   /** `missing` was applied, but has no file now. */
   readonly state: 'applied' | 'pending' | 'missing';
 }
 
-const SOURCE_OPTIONS = ['directory', 'migrations'];
+const SOURCE_OPTIONS = ['directory', 'migrations', 'historyTable'];
 
 function checkCall(command: string, db: unknown, options: object, known: readonly string[]): void {
   if (!(db instanceof Database))
@@ -37,7 +40,7 @@ function checkCall(command: string, db: unknown, options: object, known: readonl
 function assertPresent(names: readonly string[], available: ReadonlyMap<string, unknown>): void {
   const missing = names.filter((name) => !available.has(name));
   if (missing.length === 0) return;
-  const fix = `Restore the files, or delete their rows from ${HISTORY_TABLE}.`;
+  const fix = `Restore the files, or delete their rows from the history table.`;
   throw new MigrationFailed(`These migrations were applied, but have no file now: ${missing.join(', ')}. ${fix}`);
 }
 
@@ -58,15 +61,16 @@ async function runAll(db: Database, steps: readonly Step[], { onMigration }: Mig
 export async function migrate(db: Database, options: MigrateOptions = {}): Promise<string[]> {
   checkCall('migrate', db, options, [...SOURCE_OPTIONS, 'onMigration']);
   const available = await listMigrations(options);
-  const history = await readHistory(db.knex);
+  const { historyTable = HISTORY_TABLE } = options;
+  const history = await readHistory(db.knex, historyTable);
   assertPresent([...history.keys()], available);
   // All are loaded first, so that a broken file stops the run before it starts.
   const steps: Step[] = [];
   for (const [name, load] of available) {
-    if (!history.has(name)) steps.push({ name, direction: 'up', migration: await load() });
+    if (!history.has(name)) steps.push({ name, direction: 'up', migration: await load(), historyTable });
   }
   // Reading the version is how knex's migrator is made to create its tables.
-  if (steps.length > 0) await migratorKnex(db).migrate.currentVersion({ tableName: HISTORY_TABLE });
+  if (steps.length > 0) await migratorKnex(db).migrate.currentVersion({ tableName: historyTable });
   return await runAll(db, steps, options);
 }
 
@@ -78,7 +82,8 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
   checkCall('rollback', db, options, [...SOURCE_OPTIONS, 'onMigration', 'steps']);
   const count = options.steps === 'all' ? Infinity : wholeNumber('The steps option', options.steps ?? 1, 1);
   const available = await listMigrations(options);
-  const history = await readHistory(db.knex);
+  const { historyTable = HISTORY_TABLE } = options;
+  const history = await readHistory(db.knex, historyTable);
   const names = [...history.keys()].reverse().slice(0, count);
   assertPresent(names, available);
   const steps: Step[] = [];
@@ -86,7 +91,7 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
     const migration = await available.get(name)!();
     if (typeof migration.down !== 'function')
       throw new MigrationFailed(`${name} cannot be rolled back, because it exports no down function.`);
-    steps.push({ name: history.get(name)!, direction: 'down', migration });
+    steps.push({ name: history.get(name)!, direction: 'down', migration, historyTable });
   }
   return await runAll(db, steps, options);
 }
@@ -95,7 +100,8 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
 export async function migrationStatus(db: Database, options: MigrationSource = {}): Promise<MigrationStatus[]> {
   checkCall('migrationStatus', db, options, SOURCE_OPTIONS);
   const available = await listMigrations(options);
-  const history = await readHistory(db.knex);
+  const { historyTable = HISTORY_TABLE } = options;
+  const history = await readHistory(db.knex, historyTable);
   return [...new Set([...available.keys(), ...history.keys()])].sort().map((name) => ({
     name,
     state: available.has(name) ? (history.has(name) ? 'applied' : 'pending') : 'missing',
@@ -103,7 +109,10 @@ export async function migrationStatus(db: Database, options: MigrationSource = {
 }
 
 /** Frees the lock that a crashed migration left. Call it only when none is running. */
-export async function unlockMigrations(db: Database): Promise<void> {
-  checkCall('unlockMigrations', db, {}, []);
-  await migratorKnex(db).migrate.forceFreeMigrationsLock({ tableName: HISTORY_TABLE });
+export async function unlockMigrations(
+  db: Database,
+  options: Pick<MigrationSource, 'historyTable'> = {},
+): Promise<void> {
+  checkCall('unlockMigrations', db, options, ['historyTable']);
+  await migratorKnex(db).migrate.forceFreeMigrationsLock({ tableName: options.historyTable ?? HISTORY_TABLE });
 }

@@ -31,9 +31,14 @@ function compileWithMetadata(file: string, source: string): string | undefined {
 
 function compileWithEsbuild(file: string, tsconfigRaw?: TsconfigRaw): string {
   try {
-    const target = `node${process.versions.node}`;
-    return buildSync({ entryPoints: [file], write: false, logLevel: 'silent', target, tsconfigRaw }).outputFiles[0]!
-      .text;
+    // A class that names itself is renamed, and a model's name gives its table.
+    const settings = {
+      keepNames: true,
+      target: `node${process.versions.node}`,
+      absWorkingDir: dirname(file),
+      tsconfigRaw,
+    };
+    return buildSync({ entryPoints: [file], write: false, logLevel: 'silent', ...settings }).outputFiles[0]!.text;
   } catch (cause) {
     const [first] = (cause as Partial<BuildFailure>).errors ?? [];
     if (!first) throw cause;

@@ -7,6 +7,7 @@ import { checkChoice, checkOptions } from '../support/options.js';
 import { kindOf, quoted } from '../support/values.js';
 import { assertTableBuilder, beforeRunning, copyOwnKey, identify, retype } from './knex-internals.js';
 
+/** The options of `references`. */
 export interface ReferenceOptions {
   /** The table that it points at. By default the plural of its name. */
   toTable?: string;

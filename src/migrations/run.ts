@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { engineOf } from '../database/database.js';
 import type { Database } from '../database/database.js';
 import { InvalidValue, KinrecordError } from '../errors.js';
-import { HISTORY_TABLE, LOCK_TABLE, readHistory } from './history.js';
+import { lockTableOf, readHistory } from './history.js';
 import { watchSchemaBuilders } from './knex-internals.js';
 import { migrationName } from './source.js';
 import type { Migration } from './source.js';
@@ -24,6 +24,7 @@ export interface Step {
   readonly name: string;
   readonly direction: 'up' | 'down';
   readonly migration: Migration;
+  readonly historyTable: string;
 }
 
 const REPEATED_IN_ERRORS = /^(migration f|Can't take lock|If you are sure)/;
@@ -40,8 +41,8 @@ export function migratorKnex(db: Database): Knex {
   return knex;
 }
 
-async function isDue(knex: Knex, { name, direction }: Step): Promise<boolean> {
-  return (await readHistory(knex)).has(migrationName(name)) === (direction === 'down');
+async function isDue(knex: Knex, { name, direction, historyTable }: Step): Promise<boolean> {
+  return (await readHistory(knex, historyTable)).has(migrationName(name)) === (direction === 'down');
 }
 
 async function perform(db: Database, knex: Knex, step: Step): Promise<void> {
@@ -58,7 +59,7 @@ async function handToKnex(db: Database, knex: Knex, step: Step): Promise<void> {
   const run = (given: Knex): Promise<void> => perform(db, given, step);
   await knex.migrate[step.direction]({
     name: step.name,
-    tableName: HISTORY_TABLE,
+    tableName: step.historyTable,
     disableTransactions: true,
     disableMigrationsListValidation: true,
     migrationSource: {
@@ -91,7 +92,7 @@ export async function runStep(db: Database, step: Step): Promise<boolean> {
   let due = true;
   // A write to the lock's row waits for any other migration's transaction, on every database.
   const lock = async (trx: Knex): Promise<void> => {
-    await trx(LOCK_TABLE).update({ is_locked: trx.ref('is_locked') });
+    await trx(lockTableOf(step.historyTable)).update({ is_locked: trx.ref('is_locked') });
     due = await isDue(trx, step);
   };
   const body = async (trx: Knex): Promise<void> => (due ? await handToKnex(db, trx, step) : undefined);

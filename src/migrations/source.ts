@@ -16,11 +16,14 @@ export interface Migration {
   config?: { transaction?: boolean };
 }
 
+/** Where the migrations are, and where their history is. */
 export interface MigrationSource {
   /** The folder of migration files. By default `migrations`. */
   directory?: string | URL;
   /** Migrations by name, instead of a folder: for bundled programs. */
   migrations?: Readonly<Record<string, Migration>>;
+  /** By default `knex_migrations`. The lock's table has the same name with `_lock`. */
+  historyTable?: string;
 }
 
 type Entry = [file: string, load: () => unknown];

@@ -83,6 +83,17 @@ describe('the history', () => {
     expect(await history(db)).toEqual([]);
   });
 
+  test('can be kept in a table of its own', async () => {
+    const { db } = await freshDatabase();
+    const options = { migrations: { '1_a': creating('a') }, historyTable: 'shop_history' };
+    await migrate(db, options);
+    expect(await migrationStatus(db, options)).toEqual([{ name: '1_a', state: 'applied' }]);
+    await db.knex('shop_history_lock').update({ is_locked: 1 });
+    await unlockMigrations(db, { historyTable: 'shop_history' });
+    expect(await rollback(db, options)).toEqual(['1_a']);
+    expect(await db.knex.schema.hasTable('knex_migrations')).toBe(false);
+  });
+
   test('the status writes nothing, and a missing file stops a run', async () => {
     const { db } = await freshDatabase();
     await migrationStatus(db, { migrations: { '1_a': creating('a') } });

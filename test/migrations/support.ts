@@ -26,9 +26,11 @@ export function writeFiles(folder, files) {
   }
 }
 
+export const temporaryFolder = () => mkdtempSync(join(tmpdir(), 'kinrecord-project-'));
+
 /** A folder outside the checkout, for the current test alone. */
 export function folderWith(files = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'kinrecord-project-'));
+  const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   writeFiles(folder, files);
   return folder;
