@@ -1,0 +1,134 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { ConfigurationError } from '../errors.js';
+import * as kinrecord from '../index.js';
+import type { Database } from '../index.js';
+import { metaOf } from '../mapping/registry.js';
+import * as migrations from '../migrations/index.js';
+import { checkSchema } from '../schema/check.js';
+import { runConsole } from './console.js';
+import { diagram } from './erd.js';
+import { writeFiles } from './files.js';
+import { generateMigration } from './generate/migration.js';
+import { generateModel } from './generate/model.js';
+import { loadModels } from './load-models.js';
+import { indexText, modelText } from './model-source.js';
+import { fileStem } from './names.js';
+import { pullModels } from './pull/pull.js';
+
+/** Every option. A command reads only those that it declares. */
+export interface Options {
+  url?: string;
+  models: string;
+  migrations: string;
+  out: string;
+  steps?: string;
+  all?: boolean;
+  force?: boolean;
+  strict?: boolean;
+  log?: boolean;
+}
+
+const count = (total: number, noun: string): string => `${total} ${noun}${total === 1 ? '' : 's'}`;
+
+async function withDatabase({ url, log = false }: Options, work: (db: Database) => Promise<void>): Promise<void> {
+  if (!url)
+    throw new ConfigurationError(
+      'Name the database with --url or DATABASE_URL, as in mysql://user:password@host/name.',
+    );
+  const db = await kinrecord.connect(url, { log });
+  try {
+    await db.run(() => work(db));
+  } finally {
+    await db.close();
+  }
+}
+
+/** SQLite would answer a mistyped path by making an empty database there. */
+function withExistingDatabase(options: Options, work: (db: Database) => Promise<void>): Promise<void> {
+  const file = /^sqlite3?:(?:\/\/)?([^:].*)/i.exec(options.url ?? '')?.[1];
+  if (file && !existsSync(file))
+    throw new ConfigurationError(`There is no SQLite database at ${file}. Check the path, or migrate first.`);
+  return withDatabase(options, work);
+}
+
+export function pull(options: Options): Promise<void> {
+  return withExistingDatabase(options, async (db) => {
+    const { models, skipped } = await pullModels(db);
+    if (models.length === 0)
+      throw new ConfigurationError(skipped[0] ?? 'The database has no tables. Check its name in the URL.');
+    const files = models.map(
+      (model) => [join(options.out, `${fileStem(model.className)}.ts`), modelText(model)] as const,
+    );
+    writeFiles(new Map([...files, [join(options.out, 'index.ts'), indexText(models)]]), options.force === true);
+    const remarks = models.flatMap((model) => model.remarks.map((remark) => `${model.className}: ${remark}`));
+    for (const note of [...skipped, ...remarks]) console.log(`note: ${note}`);
+    console.log(
+      `Pulled ${count(models.length, 'model')}. Compile with "experimentalDecorators": true in tsconfig.json.`,
+    );
+  });
+}
+
+export function check(options: Options): Promise<void> {
+  return withExistingDatabase(options, async () => {
+    const models = await loadModels(options.models);
+    const problems = await checkSchema(models);
+    for (const { severity, message, fix } of problems) console.log(`${severity}: ${message}\n  fix: ${fix}`);
+    const errors = problems.filter(({ severity }) => severity === 'error').length;
+    const summary = `Checked ${count(models.length, 'model')}: ${count(errors, 'error')}, ${count(problems.length - errors, 'warning')}.`;
+    if (errors > 0 || (options.strict && problems.length > 0)) throw new kinrecord.DefinitionError(summary);
+    console.log(summary);
+  });
+}
+
+export async function erd(options: Options): Promise<void> {
+  console.log(diagram((await loadModels(options.models)).map(metaOf)));
+}
+
+export function openConsole(options: Options): Promise<void> {
+  return withExistingDatabase({ ...options, log: true }, async (db) => {
+    const models = await loadModels(options.models);
+    console.log(`Models: ${models.map(({ name }) => name).join(', ')}. The database is db. Results are awaited.`);
+    await runConsole({ ...kinrecord, db, ...Object.fromEntries(models.map((model) => [model.name, model])) });
+  });
+}
+
+export async function newModel(name: string, attributes: string[], options: Options): Promise<void> {
+  writeFiles(await generateModel(name, attributes, options), options.force === true);
+}
+
+export function newMigration(name: string, options: Options): void {
+  writeFiles(generateMigration(name, options.migrations), options.force === true);
+}
+
+export function migrate(options: Options): Promise<void> {
+  return withDatabase(options, async (db) => {
+    const onMigration = (name: string): void => console.log(`applied ${name}`);
+    const names = await migrations.migrate(db, { directory: options.migrations, onMigration });
+    if (names.length === 0) console.log('Nothing to migrate.');
+  });
+}
+
+export function rollback(options: Options): Promise<void> {
+  return withExistingDatabase(options, async (db) => {
+    const steps = options.all ? 'all' : Number(options.steps ?? 1);
+    const onMigration = (name: string): void => console.log(`rolled back ${name}`);
+    const names = await migrations.rollback(db, { directory: options.migrations, steps, onMigration });
+    if (names.length === 0) console.log('Nothing to roll back.');
+  });
+}
+
+export function status(options: Options): Promise<void> {
+  return withDatabase(options, async (db) => {
+    const list = await migrations.migrationStatus(db, { directory: options.migrations });
+    for (const { name, state } of list) console.log(`${state}  ${name}`);
+    if (list.length === 0) console.log('There are no migrations.');
+  });
+}
+
+export function unlock(options: Options): Promise<void> {
+  return withExistingDatabase(options, async (db) => {
+    await migrations.unlockMigrations(db);
+    console.log('The migration lock is free.');
+  });
+}

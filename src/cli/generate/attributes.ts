@@ -1,0 +1,49 @@
+import { InvalidValue } from '../../errors.js';
+import { BUILT_IN } from '../../mapping/value-types.js';
+import type { TypeName } from '../../mapping/value-types.js';
+import { suggest } from '../../support/options.js';
+import { quoted } from '../../support/values.js';
+import { hidesModelMember, pascalCase, propertyName } from '../names.js';
+
+/** One `name:type:modifier` of `generate model`. */
+export interface Attribute {
+  readonly property: string;
+  readonly type: TypeName | 'references';
+  readonly nullable: boolean;
+  readonly index: 'index' | 'unique' | undefined;
+  /** For a reference, the names of its models. Several make it polymorphic. */
+  readonly targets: readonly string[];
+}
+
+const TYPES = [...Object.keys(BUILT_IN), 'references'];
+const MODIFIERS = ['required', 'optional', 'index', 'unique'];
+
+export function checkName(kind: string, name: string): string {
+  if (/^[A-Za-z][\w-]*$/.test(name)) return name;
+  throw new InvalidValue(`${quoted(name)} cannot name ${kind}. Start with a letter, then use letters, digits and _.`);
+}
+
+export function parseAttribute(text: string): Attribute {
+  const [name = '', type = 'string', ...rest] = text.split(':');
+  const property = propertyName(checkName('an attribute', name));
+  if (!TYPES.includes(type))
+    throw new InvalidValue(`${text} has the unknown type ${quoted(type)}. ${suggest(type, TYPES)}`);
+  if (hidesModelMember(property))
+    throw new InvalidValue(`${name} would hide Model's own '${property}'. Choose another name.`);
+  const isReference = type === 'references';
+  if (isReference && /.Id$/.test(property))
+    throw new InvalidValue(`A reference adds Id itself. Write ${property.slice(0, -2)}:references.`);
+
+  const models = isReference ? rest.find((part) => /^[A-Z]/.test(part)) : undefined;
+  const unknown = rest.find((part) => part !== models && !MODIFIERS.includes(part));
+  if (unknown !== undefined)
+    throw new InvalidValue(`${text} has the unknown modifier ${quoted(unknown)}. ${suggest(unknown, MODIFIERS)}`);
+  return {
+    property,
+    type: type as Attribute['type'],
+    // As in Rails, a reference is required and any other column is not.
+    nullable: isReference ? rest.includes('optional') : !rest.includes('required'),
+    index: (['unique', 'index'] as const).find((kind) => rest.includes(kind)),
+    targets: isReference ? (models?.split(',').map((model) => checkName('a model', model)) ?? [pascalCase(name)]) : [],
+  };
+}

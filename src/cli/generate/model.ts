@@ -1,0 +1,143 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { InvalidValue, KinrecordError } from '../../errors.js';
+import { pluralize, snakeCase, tableName } from '../../mapping/naming.js';
+import { metaOf } from '../../mapping/registry.js';
+import type { TypeName } from '../../mapping/value-types.js';
+import { indexName } from '../../schema/index-name.js';
+import type { Dictionary } from '../../support/values.js';
+import type { Files } from '../files.js';
+import { loadModels } from '../load-models.js';
+import { call, modelText } from '../model-source.js';
+import type { AssociationSource, ColumnSource } from '../model-source.js';
+import { classNameFor, fileStem, pascalCase } from '../names.js';
+import { checkName, parseAttribute } from './attributes.js';
+import type { Attribute } from './attributes.js';
+import { migrationFile } from './migration.js';
+
+interface Target {
+  readonly table: string;
+  readonly keyType: TypeName;
+}
+
+/** What one attribute adds to the model and to its table. */
+interface Part {
+  readonly columns: readonly ColumnSource[];
+  readonly association?: AssociationSource;
+  readonly statement: string;
+}
+
+/** knex's method and further arguments, where its plain column of that name would lose digits or is not portable. */
+const BUILDERS: Partial<Record<TypeName, readonly [string, ...string[]]>> = {
+  bigint: ['bigInteger'],
+  float: ['specificType', "'double precision'"],
+  decimal: ['specificType', "'decimal(15, 2)'"],
+  datetime: ['datetime', '{ precision: 3 }'],
+  json: ['jsonb'],
+};
+
+const pathOf = (directory: string, modelName: string): string =>
+  join(directory, `${fileStem(classNameFor(modelName))}.ts`);
+
+function columnOf(property: string, type: TypeName, nullable = false, options: Dictionary = {}): ColumnSource {
+  return { property, type, nullable, options };
+}
+
+function plainPart(table: string, { property, nullable, index }: Attribute, type: TypeName): Part {
+  const name = snakeCase(property);
+  const [method, ...args] = BUILDERS[type] ?? [type];
+  const fitted = index && indexName(table, [name], index);
+  const indexing = index ? `.${index}(${fitted!.endsWith(index) ? '' : `'${fitted}'`})` : '';
+  return {
+    columns: [columnOf(property, type, nullable, { scale: type === 'decimal' ? 2 : undefined })],
+    statement: `${call(`table.${method}`, [`'${name}'`, ...args])}${nullable ? '' : '.notNullable()'}${indexing};`,
+  };
+}
+
+function referencePart({ property, nullable, index, targets }: Attribute, { table, keyType }: Target): Part {
+  const name = snakeCase(property);
+  const polymorphic = targets.length > 1 || undefined;
+  return {
+    columns: [
+      ...(polymorphic ? [columnOf(`${property}Type`, 'string', nullable)] : []),
+      columnOf(`${property}Id`, keyType, nullable),
+    ],
+    association: {
+      macro: polymorphic ? 'polymorphic' : 'belongsTo',
+      property,
+      targets: targets.map(classNameFor),
+      options: { optional: nullable || undefined },
+    },
+    statement: `${call('references', ['table', `'${name}'`], {
+      polymorphic,
+      toTable: polymorphic || table === pluralize(name) ? undefined : table,
+      type: polymorphic && keyType !== 'integer' ? keyType : undefined,
+      null: nullable && undefined,
+      unique: index === 'unique' || undefined,
+    })};`,
+  };
+}
+
+/** A reference's table and key, from its model where that can be loaded, and else by convention. */
+async function targetOf({ property, targets }: Attribute, ownName: string, directory: string): Promise<Target> {
+  const [name] = targets as [string];
+  const conventional: Target = { table: tableName(name), keyType: 'integer' };
+  const path = pathOf(directory, name);
+  if (name === ownName) return conventional;
+  try {
+    const found = existsSync(path) && (await loadModels(path)).find((model) => model.name === classNameFor(name));
+    if (found) return { table: metaOf(found).table, keyType: metaOf(found).key[0]!.type.name };
+  } catch (error) {
+    if (!(error instanceof KinrecordError)) throw error;
+  }
+  console.log(
+    `note: ${property} assumes a model ${name} in ${path}, on the table ${conventional.table}. For another model, write ${property}:references:User.`,
+  );
+  return conventional;
+}
+
+/** A model, and the migration that creates its table. */
+export async function generateModel(
+  name: string,
+  texts: readonly string[],
+  folders: { models: string; migrations: string },
+): Promise<Files> {
+  const modelName = /^[A-Z][A-Za-z\d]*$/.test(name) ? name : pascalCase(checkName('a model', name));
+  const className = classNameFor(modelName);
+  const table = tableName(modelName);
+  const parts: Part[] = [{ columns: [columnOf('id', 'integer')], statement: 'table.bigIncrements();' }];
+  for (const attribute of texts.map(parseAttribute)) {
+    const { type } = attribute;
+    parts.push(
+      type === 'references'
+        ? referencePart(attribute, await targetOf(attribute, modelName, folders.models))
+        : plainPart(table, attribute, type),
+    );
+  }
+  parts.push({
+    columns: [columnOf('createdAt', 'datetime'), columnOf('updatedAt', 'datetime')],
+    statement: 'timestamps(table);',
+  });
+
+  const columns = parts.flatMap((part) => part.columns);
+  const associations = parts.flatMap((part) => part.association ?? []);
+  const properties = [...columns, ...associations].map(({ property }) => property);
+  const twice = properties.find((property, index) => properties.indexOf(property) !== index);
+  if (twice)
+    throw new InvalidValue(`${className} would have ${twice} twice. Every model gets id, createdAt and updatedAt.`);
+
+  const settings = { modelName: className === modelName ? undefined : modelName };
+  const up = [
+    `await knex.schema.createTable('${table}', (table) => {`,
+    ...parts.map(({ statement }) => `  ${statement}`),
+    '});',
+  ];
+  const helpers = [...(associations.length > 0 ? ['references'] : []), 'timestamps'];
+  return new Map([
+    [
+      pathOf(folders.models, modelName),
+      modelText({ className, remarks: [], settings, columns, associations, subclasses: [] }),
+    ],
+    ...migrationFile(folders.migrations, `create_${table}`, helpers, up, [`await knex.schema.dropTable('${table}');`]),
+  ]);
+}

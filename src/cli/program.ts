@@ -1,0 +1,73 @@
+import { createRequire } from 'node:module';
+import { Command, CommanderError, Option } from 'commander';
+import { DEFAULT_DIRECTORY } from '../migrations/source.js';
+import * as commands from './commands.js';
+
+const ATTRIBUTES_HELP = `
+An attribute is name[:type][:modifier...].
+  types      string (default), text, integer, bigint, float, decimal, boolean,
+             date, datetime, json, binary, uuid, references
+  modifiers  required, optional, index, unique; for a reference, its model,
+             or several to make it polymorphic
+
+Example:
+  kinrecord generate model Task title:string:required owner:references:User subject:references:Post,Photo`;
+
+const url = new Option('--url <url>', 'the database: mysql://…, postgres://… or sqlite:app.db').env('DATABASE_URL');
+const models = new Option('--models <dir>', 'the folder of models').default('models');
+const out = new Option('--out <dir>', 'the folder to write to').default('models');
+const migrations = new Option('--migrations <dir>', 'the folder of migrations').default(DEFAULT_DIRECTORY);
+const force = new Option('--force', 'overwrite files that exist');
+const log = new Option('--log', 'print each SQL statement');
+const strict = new Option('--strict', 'fail on warnings too');
+const steps = new Option('--steps <number>', 'how many to undo (default: 1)');
+const all = new Option('--all', 'undo every migration').conflicts('steps');
+
+function define(parent: Command, usage: string, description: string, ...options: Option[]): Command {
+  const command = parent.command(usage).description(description);
+  for (const option of options) command.addOption(option);
+  return command;
+}
+
+function report(cause: string): void {
+  console.error(`kinrecord: ${cause.trim().replace(/\s*\n\s*/g, ' ')}`);
+}
+
+function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+  const program = new Command('kinrecord')
+    .description('Models and migrations for kinrecord. Run a command with --help for its options.')
+    .version(version)
+    .option('--trace', 'print the stack of an error')
+    .exitOverride()
+    .configureOutput({ outputError: (text) => report(text.replace(/^error: /, '')) });
+
+  define(program, 'pull', 'write models from an existing database', url, out, force).action(commands.pull);
+  define(program, 'check', 'compare the models with the database', url, models, strict).action(commands.check);
+  const generate = define(program, 'generate', 'write a new model or migration').alias('g');
+  define(generate, 'model <name> [attributes...]', 'write a model and its migration', models, migrations, force)
+    .addHelpText('after', ATTRIBUTES_HELP)
+    .action(commands.newModel);
+  define(generate, 'migration <name>', 'write an empty migration', migrations, force).action(commands.newMigration);
+  define(program, 'migrate', 'apply the pending migrations', url, migrations, log).action(commands.migrate);
+  define(program, 'rollback', 'undo the latest migration', url, migrations, steps, all, log).action(commands.rollback);
+  define(program, 'status', 'list the migrations, applied and pending', url, migrations).action(commands.status);
+  define(program, 'unlock', 'free the lock that a crashed migration left', url).action(commands.unlock);
+  define(program, 'erd', 'print a Mermaid diagram of the models', models).action(commands.erd);
+  define(program, 'console', 'open a REPL with the models and SQL logging', url, models).action(commands.openConsole);
+  return program;
+}
+
+/** Runs a command line, and returns its exit code. */
+export async function run(args: readonly string[]): Promise<number> {
+  const program = createProgram();
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return 0;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode;
+    if (program.opts().trace) console.error(error);
+    else report(error instanceof Error ? error.message : String(error));
+    return 1;
+  }
+}
