@@ -94,14 +94,28 @@ export async function exists(query: Query): Promise<boolean> {
   return (await run(compiler, select, source.query)).length > 0;
 }
 
-function aggregate(calculation: Calculation, value: Part, column: Column | undefined, distinct: boolean): Fragment {
+function operandOf({ dialect }: Compiler, calculation: Calculation, value: Part, column: Column | undefined): Part {
+  // MySQL rounds the average of integers to four places, unless it is taken of floats.
+  if (calculation === 'avg' && column?.type.name !== 'decimal') return raw`(${value}) * 1e0`;
+  if ((calculation !== 'min' && calculation !== 'max') || typeof value !== 'string') return value;
+  // PostgreSQL has no min or max of booleans or UUIDs.
+  if (column?.type.name === 'boolean') return `case when ${value} then 1 when not ${value} then 0 end`;
+  return column?.type === BUILT_IN.uuid ? dialect.mixedOperand(value) : value;
+}
+
+function aggregate(
+  compiler: Compiler,
+  calculation: Calculation,
+  value: Part,
+  column: Column | undefined,
+  distinct: boolean,
+): Fragment {
   if (column && (calculation === 'sum' || calculation === 'avg') && !NUMERIC.includes(column.type.name)) {
     throw new InvalidQuery(
       `${column.label} is not a number, so it has no ${calculation === 'sum' ? 'sum' : 'average'}.`,
     );
   }
-  // MySQL rounds the average of integers to four places, unless it is taken of floats.
-  const operand = calculation === 'avg' && column?.type.name !== 'decimal' ? raw`(${value}) * 1e0` : value;
+  const operand = operandOf(compiler, calculation, value, column);
   return raw`${calculation}(${distinct ? 'distinct ' : ''}${operand})`;
 }
 
@@ -139,6 +153,7 @@ async function calculateGroups(
         ...groups.map((group) => decoderOf(columnOf(compiler, table, group))),
       ];
       const value = aggregate(
+        compiler,
         calculation,
         counted ? compiler.term(table, counted, 'comparable') : '*',
         column,
@@ -168,11 +183,11 @@ export async function calculate(query: Query, calculation: Calculation, term?: T
   const rows = compiler.subselect(compiler, term ? source : unordered(source), ({ table }) => {
     column = columnOf(compiler, table, term);
     const value = term && compiler.term(table, term, 'comparable');
-    if (!nested) return [{ sql: aggregate(calculation, value ?? '*', column, false) }];
+    if (!nested) return [{ sql: aggregate(compiler, calculation, value ?? '*', column, false) }];
     return [...rowItems(compiler, table, whole), ...(value ? [{ sql: value, as: '_value' }] : [])];
   });
   const select = nested
-    ? raw`select ${aggregate(calculation, term ? '_value' : '*', column, distinctValues)} from (${rows}) as _rows`
+    ? raw`select ${aggregate(compiler, calculation, term ? '_value' : '*', column, distinctValues)} from (${rows}) as _rows`
     : rows;
   const [row] = await run(compiler, select, whole);
   return resultDecoder(calculation, column)(row?.[0] ?? null);

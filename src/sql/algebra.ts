@@ -90,7 +90,10 @@ export function or(left: Query, right: Query): Query {
       ...(query.model === model ? [] : typeCondition(query.model)),
     ],
   });
-  const wheres: Condition[] = [{ kind: 'any', parts: [side(left), side(right)] }];
+  // A side without conditions admits every row. Its own empty ones are kept, for bulk writes to refuse.
+  const open = [left, right].filter((query) => conjuncts([side(query)]).length === 0);
+  const wheres: Condition[] =
+    open.length > 0 ? open.flatMap((query) => query.wheres) : [{ kind: 'any', parts: [side(left), side(right)] }];
   return {
     ...left,
     model,

@@ -1,12 +1,13 @@
 import { AssociationTypeMismatch, InvalidValue, UnknownAttribute } from '../errors.js';
 import { hopTo, targetsOf } from '../mapping/association.js';
 import type { Association, BelongsTo } from '../mapping/association.js';
+import { Uncastable } from '../mapping/casts.js';
 import { castOrThrow } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { castKey, keyParts, readKey } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
-import { isText } from '../mapping/value-types.js';
+import { BUILT_IN, isText } from '../mapping/value-types.js';
 import { isRecord, metaOfRecord } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { groupBy, toList } from '../support/lists.js';
@@ -45,7 +46,10 @@ function operand(column: Column, input: unknown): unknown {
 
 function compare(column: Column, comparison: Comparison, input: unknown): Condition {
   if (input instanceof Sql) return { kind: 'compareSql', column, comparison, sql: readSql(input) };
-  return { kind: 'compare', column, comparison, value: operand(column, input) };
+  // A bound is never stored, so it may have more decimal places than the column.
+  const isBound = comparison !== '=' && column.type.name === 'decimal' && column.type.cast(input) instanceof Uncastable;
+  const compared = isBound ? { ...column, type: BUILT_IN.decimal } : column;
+  return { kind: 'compare', column: compared, comparison, value: operand(compared, input) };
 }
 
 function operatorCondition(column: Column, operator: Operator<unknown>): Condition {
@@ -60,6 +64,7 @@ function operatorCondition(column: Column, operator: Operator<unknown>): Conditi
     case 'startsWith':
       if (!isText(column.type) || typeof first !== 'string')
         throw new InvalidValue(`${name}() takes a string, and works on text columns; check ${column.label}.`);
+      castOrThrow({ ...column, type: BUILT_IN.string }, first);
       return { kind: 'like', column, pattern: name === 'like' ? first : `${first.replace(/[\\%_]/g, '\\$&')}%` };
     case 'contains':
       if (column.type.name !== 'json')
