@@ -2,6 +2,7 @@ import type { Lock } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { pathFrom } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
+import { keyId } from '../mapping/keys.js';
 import { NO_MEMBERS } from '../records/attach.js';
 import type { Members } from '../records/attach.js';
 import { fieldsOf, identityOf, modelEngine } from '../records/state.js';
@@ -18,6 +19,12 @@ import type { FetchOptions, Fetched } from './fetch.js';
 export function locate(near: Engine, route: Route): [engine: Engine, boundary: number] {
   const engine = modelEngine(route[0]!.query.model, near);
   return [engine, route.findIndex(({ query }, index) => index > 0 && modelEngine(query.model, engine) !== engine)];
+}
+
+/** Where the route enters its last database. */
+function lastBoundary(near: Engine, route: Route, passed = 0): { engine: Engine; index: number } {
+  const [engine, boundary] = locate(near, route);
+  return boundary < 0 ? { engine, index: passed } : lastBoundary(engine, route.slice(boundary), passed + boundary);
 }
 
 /** The records at the boundary that lead on, which for a polymorphic source are those of the right type. */
@@ -123,7 +130,16 @@ export function isLockable(route: Route): boolean {
 export async function reachMembers(near: Engine, route: Route, owners: readonly Rec[]): Promise<[Engine, Source]> {
   const [engine, boundary] = locate(near, route);
   if (boundary < 0) return [engine, ownedBy(route, owners)];
-  const head = await fetchMembers(engine, route.slice(0, boundary), owners, { share: true });
-  const tail = route.slice(boundary);
-  return await reachMembers(engine, tail, leadingOn(head.all, tail));
+  const start = lastBoundary(engine, route);
+  const head = await fetchMembers(engine, route.slice(0, start.index), owners, { share: true });
+  const tail = route.slice(start.index);
+  const middles = leadingOn(
+    head.members.flatMap(({ records }) => records),
+    tail,
+  );
+  const { hop, sealed } = tail[0]!;
+  const repeats = new Set(middles.map((middle) => keyId(ownerKey(middle, hop), hop.to[0]!))).size < middles.length;
+  // A plain list of keys is cheaper, and is enough unless a row must come once for each record that leads to it.
+  const joined = sealed !== undefined || (!lastQuery(tail).distinct && (repeats || hop.to.length > 1));
+  return [start.engine, ownedBy(tail, middles, joined)];
 }

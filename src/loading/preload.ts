@@ -7,7 +7,7 @@ import { NO_MEMBERS, attach } from '../records/attach.js';
 import { findSlot } from '../records/slot.js';
 import { metaOfRecord, recordEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
-import { blankQuery, combine, isCompound, withDefaults } from '../sql/query.js';
+import { blankQuery, combine, isCompound, isSliced, withDefaults } from '../sql/query.js';
 import type { Preload, Query } from '../sql/query.js';
 import { lastQuery, readsOwner, refine, routeOf, settled } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
@@ -66,8 +66,13 @@ function partiesOf(records: readonly Rec[], name: string): Party[] {
   return parties;
 }
 
-function leavesOut(refinement: Query): boolean {
-  return refinement.wheres.length + refinement.selects.length > 0 || refinement.unscoped || isCompound(refinement);
+/** Whether the refined members may be other than the association's own. Under a limit, even another order makes them so. */
+function leavesOut(refinement: Query, whole: Route): boolean {
+  const { wheres, selects, unscoped, orders, reordered, model } = refinement;
+  const scope = withDefaults(lastQuery(whole));
+  if (wheres.length + selects.length > 0 || unscoped || isCompound(refinement) || !model.includes(scope.model))
+    return true;
+  return isSliced(scope) && (orders.length > 0 || reordered);
 }
 
 function routesOf({ engine, owners }: Party, path: Path): [Route, Rec[]][] {
@@ -110,7 +115,7 @@ async function loadParty(party: Party, preload: Preload, inherited: Inherited): 
       strict,
       withJoinRecords: association.kind === 'through',
     });
-    const load = refinement && leavesOut(refinement) ? 'partial' : 'full';
+    const load = refinement && leavesOut(refinement, whole) ? 'partial' : 'full';
     owners.forEach((owner, index) => attach(owner, association, fetched.members[index]!, load));
     keepSiblings(anchor, fetched.all);
     const added = withDefaults(lastQuery(route));

@@ -9,7 +9,7 @@ import { joinedTable } from './compiler.js';
 import type { Compiler, Table } from './compiler.js';
 import { isSliced, withDefaults } from './query.js';
 import type { Condition, Query } from './query.js';
-import { along, lastQuery, narrow, routeOf, seal, sourceOf } from './route.js';
+import { allowingRepeats, along, lastQuery, narrow, routeOf, seal, sourceOf, withLastQuery } from './route.js';
 import type { Route, Start } from './route.js';
 
 type Of<Kind> = Extract<Condition, { kind: Kind }>;
@@ -49,11 +49,20 @@ export function branchesOf(route: Route): Route[] {
   return first.hop.to.map((_, branch) => route.with(0, { ...first, branch }));
 }
 
+/** A route that has a row exactly when the picked members have, and is sealed only if that decides anything. */
+function existenceRoute(whole: Route, picked: Query | undefined): Route {
+  const query = withDefaults(lastQuery(whole));
+  if (!picked && !query.offset && query.limit !== 0)
+    return withLastQuery(whole, { ...query, limit: undefined, offset: undefined, distinct: false });
+  const counts = picked !== undefined && (isSliced(picked) || picked.havings.length + picked.modifiers.length > 0);
+  const narrowed = narrow(counts || picked?.unscoped ? whole : allowingRepeats(whole), picked);
+  return isSliced(lastQuery(narrowed)) ? seal(narrowed) : narrowed;
+}
+
 function renderExists(compiler: Compiler, table: Table, { association, refine }: Of<'exists'>): Fragment {
   const tests = pathsOf(association).flatMap((path) => {
     const whole = routeOf(path);
-    const narrowed = narrow(whole, refine(lastQuery(whole).model));
-    const route = isSliced(lastQuery(narrowed)) ? seal(narrowed) : narrowed;
+    const route = existenceRoute(whole, refine(lastQuery(whole).model));
     const { hop } = route[0]!;
     const grouped =
       lastQuery(route).groups.length + lastQuery(route).havings.length + lastQuery(route).modifiers.length > 0;

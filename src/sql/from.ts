@@ -126,15 +126,22 @@ function tablesOf(scope: TableScope, route: Route): Table[] {
     .reverse();
 }
 
-export function joinAssociations(compiler: Compiler, owner: Table, wanted: readonly Join[], joins: Part[]): void {
+export function joinAssociations(
+  compiler: Compiler,
+  owner: Table,
+  wanted: readonly Join[],
+  locking: boolean,
+  joins: Part[],
+): void {
   for (const { association, left, joins: nested } of wanted) {
-    const route = seal(routeOf(pathsOf(association)[0]!));
+    const whole = seal(routeOf(pathsOf(association)[0]!));
+    const route = locking ? seeingLatest(whole) : whole;
     const tables = tablesOf(owner.scope, route);
     route.forEach((leg, index) =>
       joinFromTable(compiler, leg, tables[index]!, tables[index - 1] ?? owner, true, left, joins),
     );
     owner.joined.set(association.name, tables.at(-1)!);
-    joinAssociations(compiler, tables.at(-1)!, nested, joins);
+    joinAssociations(compiler, tables.at(-1)!, nested, locking, joins);
   }
 }
 
@@ -195,6 +202,10 @@ function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): 
     const reached = access(compiler, leg, table, anchor.start);
     return { from: reached.table, joins: [], wheres: reached.on, owner: [] };
   }
+  if (anchor.kind === 'keys' && anchor.joined) {
+    const keys = keyTable(compiler, hop.target, hop.to[0]!, anchor.keys);
+    return { ...openFromKeys(compiler, leg, table, keys, hop.to[0]!, false), owner: [] };
+  }
   if (sealed) {
     const derived = derivedTable(compiler, sealed, table, anchor);
     return { from: derived.table, joins: [], wheres: [], owner: derived.owner.length > 0 ? [derived.owner] : [] };
@@ -230,7 +241,7 @@ function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): 
 /** The keys that a route's earlier legs reach, as the anchor of the leg at this index. */
 function reachedBefore(compiler: Compiler, route: Route, index: number, anchor: Anchor): Anchor | undefined {
   // A second copy of a key table could pass the parameter limit.
-  if (anchor.kind !== 'keys' || anchor.report === 'positions') return undefined;
+  if (anchor.kind !== 'keys' || anchor.report === 'positions' || anchor.joined) return undefined;
   const columns = route[index]!.hop.from;
   const earlier = route.slice(0, index);
   const lock = route[index]!.latest ? 'latest' : undefined;

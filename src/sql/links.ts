@@ -18,9 +18,13 @@ export function equalKeys(
 ): string {
   const pairs = references.map((reference, index) => {
     const other = start.references[index]!;
-    const mixed = isText(columns[index]!.type) !== isText(start.columns[index]!.type);
+    const [text, otherText] = [isText(columns[index]!.type), isText(start.columns[index]!.type)];
     // On SQLite the left operand's collation decides.
-    return mixed ? `${dialect.mixedOperand(reference)} = ${dialect.mixedOperand(other)}` : `${reference} = ${other}`;
+    if (text === otherText) return `${reference} = ${other}`;
+    if (text) return `${dialect.mixedOperand(reference)} = ${dialect.asText(other)}`;
+    // The first comparison can use the number's index, but on MySQL it takes '1abc' for 1.
+    const mixed = dialect.mixedOperand(other);
+    return `${dialect.mixedOperand(reference)} = ${mixed} and ${mixed} = ${dialect.asText(reference)}`;
   });
   return pairs.join(' and ');
 }

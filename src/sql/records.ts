@@ -7,7 +7,7 @@ import type { Meta } from '../mapping/meta.js';
 import { familyColumns } from './compiler.js';
 import type { Compiler, Item, Projection, Selectable, Table } from './compiler.js';
 import { branchesOf, renderType, startAt } from './conditions.js';
-import { isCompound, withDefaults } from './query.js';
+import { isCompound, isSliced, withDefaults } from './query.js';
 import type { Count, Query } from './query.js';
 import { along, lastQuery, narrow, routeOf, seal, withLastQuery } from './route.js';
 import type { Route } from './route.js';
@@ -31,6 +31,15 @@ export interface Layout {
 
 function countAlong(compiler: Compiler, table: Table, route: Route): Fragment[] {
   const query = withDefaults(lastQuery(route));
+  if (isSliced(query)) {
+    // A slice's size follows from the total, which needs no ranking.
+    const { limit, offset = 0 } = query;
+    const unsliced = withLastQuery(route, { ...query, limit: undefined, offset: undefined });
+    const rest = raw`${joined(countAlong(compiler, table, unsliced), ' + ')} - ${String(offset)}`;
+    const none = offset > 0 ? raw`when ${rest} < 0 then 0 ` : '';
+    const full = limit === undefined ? '' : raw`when ${rest} > ${String(limit)} then ${String(limit)} `;
+    return [none === '' && full === '' ? rest : raw`case ${none}${full}else ${rest} end`];
+  }
   const { hop } = route[0]!;
   const [key, ...restOfKey] = query.model.primaryKey;
   const countsKeys = query.distinct && key && restOfKey.length === 0 && !isCompound({ ...query, distinct: false });

@@ -7,7 +7,7 @@ import { keyTable } from './from.js';
 import { where, withDefaults } from './query.js';
 import { projectRecords } from './records.js';
 import type { Layout } from './records.js';
-import { along, lastQuery, seal, withLastQuery } from './route.js';
+import { allowingRepeats, along, lastQuery, seal, withLastQuery } from './route.js';
 import type { Anchor, Route } from './route.js';
 import { createCompiler, readStatement } from './select.js';
 
@@ -46,7 +46,7 @@ export function selectRecursively(
   });
 
   const starts = raw`select ${withSpellings(keyNames).join(', ')}${counted ? ', 1' : ''} from (${keyTable(compiler, source, columns, keys)}) as _starts`;
-  const step = seal(route);
+  const step = seal(allowingRepeats(route));
   const bounded = counted
     ? withLastQuery(step, where(lastQuery(step), { kind: 'sql', sql: raw`_reached.depth < ${String(maxDepth)}` }))
     : step;

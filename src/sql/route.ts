@@ -5,7 +5,7 @@ import type { Hop, Path } from '../mapping/association.js';
 import { castKey, readKey } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Rec } from '../records/state.js';
-import { NEVER, blankQuery, combine, isCompound, where, withDefaults } from './query.js';
+import { NEVER, blankQuery, combine, isCompound, isSliced, where, withDefaults } from './query.js';
 import type { Query } from './query.js';
 
 /** A hop with its scopes evaluated. */
@@ -37,7 +37,13 @@ export interface Start {
 /** The owners that a route starts from. */
 export type Anchor =
   /** `report` is how each row says whose it is: not at all, by its key's values, or by the key's position in the list. */
-  | { readonly kind: 'keys'; readonly keys: readonly Key[]; readonly report: 'none' | 'values' | 'positions' }
+  | {
+      readonly kind: 'keys';
+      readonly keys: readonly Key[];
+      readonly report: 'none' | 'values' | 'positions';
+      /** The keys stand for the rows of a leg in another database, so each, repeats included, brings its own members. */
+      readonly joined?: boolean;
+    }
   /** The current row of an enclosing select. */
   | { readonly kind: 'row'; readonly start: Start }
   /** Every owner, reported by value. */
@@ -83,6 +89,12 @@ export function seal(route: Route): Route {
       query: { ...blankQuery(query.model), orders, unscoped: true },
     },
   ];
+}
+
+/** For uses that only ask which rows are reached, where DISTINCT would seal the route for nothing. */
+export function allowingRepeats(route: Route): Route {
+  const query = withDefaults(lastQuery(route));
+  return query.distinct && !isSliced(query) ? withLastQuery(route, { ...query, distinct: false }) : route;
 }
 
 /** Adds to the association's scope, as chaining does: conditions apply before its limit. */
@@ -164,12 +176,13 @@ export function ownerKey(owner: Rec, hop: Hop): Key {
   return castKey(readKey(owner, hop.from), hop.to[0]!);
 }
 
-export function ownedBy(route: Route, owners: readonly Rec[]): Source {
+export function ownedBy(route: Route, owners: readonly Rec[], joined = false): Source {
   const keys = owners.map((owner) => ownerKey(owner, route[0]!.hop)).filter((key) => key !== null);
   return along(keys.length > 0 ? route : withLastQuery(route, where(lastQuery(route), NEVER)), {
     kind: 'keys',
     keys,
     report: 'none',
+    joined: joined && keys.length > 1,
   });
 }
 

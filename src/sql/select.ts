@@ -35,9 +35,16 @@ function sortingsOf(source: Source, query: Query, from: From): Sorting[] {
   }
   // Without a total order, an association could give other members when preloaded than when awaited.
   const needsTotalOrder = query.stable ?? (source.along !== undefined && (sortings.length > 0 || isSliced(query)));
-  if (!needsTotalOrder || query.groups.length > 0 || (query.distinct && query.selects.length > 0)) return sortings;
+  if (!needsTotalOrder || query.groups.length > 0) return sortings;
+  // DISTINCT may only be ordered by what is selected.
+  const deciding =
+    query.distinct && query.selects.length > 0
+      ? query.selects.filter(
+          (term) => term.kind === 'joined' || (term.kind === 'column' && term.column.type.name !== 'json'),
+        )
+      : columnTerms(query.model.primaryKey);
   const sorted = new Set(query.orders.map(({ term }) => term.kind === 'column' && term.column.name));
-  const ties = columnTerms(query.model.primaryKey.filter(({ name }) => !sorted.has(name)));
+  const ties = deciding.filter((term) => term.kind !== 'column' || !sorted.has(term.column.name));
   return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table }))];
 }
 
@@ -119,7 +126,7 @@ export function buildSelect(
 ): Knex.QueryBuilder {
   const query = withDefaults(source.query);
   const from = openFrom(compiler, source);
-  joinAssociations(compiler, from.table, query.joins, from.joins);
+  joinAssociations(compiler, from.table, query.joins, query.lock !== undefined, from.joins);
   const items = [...project(from)];
   const builder = filteredRows(compiler, query, from);
   const sortings = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];

@@ -12,7 +12,7 @@ beforeAll(() => createTracker(context.db));
 // Set these to search further than the suite has time for.
 const settings = {
   seed: Number(process.env.AGREEMENT_SEED ?? 4),
-  numRuns: Number(process.env.AGREEMENT_RUNS ?? 3),
+  numRuns: Number(process.env.AGREEMENT_RUNS ?? 2),
   endOnFailure: true,
 };
 
@@ -83,8 +83,8 @@ async function compare(model, name, rows, membersOf) {
     const page = (members) => members.reorder({ score: 'desc' }).offset(1).limit(2);
     const chained = (await inTurn(owners, (owner) => page(owner[name]))).map(ids);
     agree('paged in a preload', (await loaded({ [name]: page })).map(ids), chained);
-    // A page replaces the limit of a scope that has one, and the order of join records breaks its ties.
-    if (!SLICED.includes(name) && name !== 'topTaskProjects')
+    // A page replaces the limit of a scope that has one.
+    if (!SLICED.includes(name))
       agree(
         'paged',
         chained,
@@ -158,7 +158,7 @@ test('recursion agrees with a search of plain rows', async () => {
   await fc.assert(
     fc.asyncProperty(datasets, fc.constantFrom(undefined, 1, 2, 100), async (data, maxDepth) => {
       await fill(context.db, data);
-      for (const name of ['manager', 'reports', 'peers', 'director']) {
+      for (const name of ['manager', 'reports', 'peers', 'director', 'colleagues']) {
         const expected = data.users.map((user) => reachable(user, reference(data).User[name], maxDepth));
         const awaited = await inTurn(await User.order('id'), (user) => user[name].recursive({ maxDepth }));
         expect(

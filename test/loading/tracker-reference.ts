@@ -72,6 +72,13 @@ export function reference(data) {
       teamBugs: (user) => reports(user).flatMap(owned).filter(isBug),
       teamTopOwned: (user) => reports(user).flatMap((report) => top(owned(report), 2)),
       teamBestTasks: (user) => reports(user).flatMap((report) => top(involved(report), 1)),
+      teamTopTasks: (user) => reports(user).flatMap((report) => top(involved(report), 2)),
+      teamTopCoded: (user) => reports(user).flatMap((report) => top(coded(report), 2)),
+      topProjectNotes: (user) =>
+        top(involved(user), 2)
+          .flatMap(project)
+          .flatMap((row) => top(notesOn('Project')(row), 2)),
+      colleagues: (user) => unique(involved(user).flatMap((task) => where(users, 'id', task.owner_id))),
       projectNotes: (user) => owned(user).flatMap(project).flatMap(notesOn('Project')),
       notes: written,
       notedTasks: (user) => where(written(user), 'subject_type', 'Task').flatMap(subject),

@@ -32,7 +32,7 @@ export class User extends Scored {
   @column('integer') declare badge;
   @column('string') declare code;
 
-  @belongsTo(() => User) declare manager;
+  @belongsTo(() => User, { optional: true }) declare manager;
   @hasMany(() => User, { foreignKey: 'managerId' }) declare reports;
   @hasManyThrough(() => User, { through: 'manager', source: 'reports' }) declare peers;
   @hasOneThrough(() => User, { through: 'manager', source: 'manager' }) declare director;
@@ -88,6 +88,10 @@ export class User extends Scored {
   @hasManyThrough(() => Bug, { through: 'reports', source: 'owned' }) declare teamBugs;
   @hasManyThrough(() => Task, { through: 'reports', source: 'topOwned' }) declare teamTopOwned;
   @hasManyThrough(() => Task, { through: 'reports', source: 'bestTask' }) declare teamBestTasks;
+  @hasManyThrough(() => Task, { through: 'reports', source: 'topTasks' }) declare teamTopTasks;
+  @hasManyThrough(() => Task, { through: 'reports', source: 'topCoded' }) declare teamTopCoded;
+  @hasManyThrough(() => Note, { through: 'topTaskProjects', source: 'topNotes' }) declare topProjectNotes;
+  @hasManyThrough(() => User, { through: 'tasks', source: 'owner', scope: (q) => q.distinct() }) declare colleagues;
   @hasManyThrough(() => Note, { through: 'ownedProjects', source: 'notes' }) declare projectNotes;
 
   @hasMany(() => Note, { foreignKey: 'authorId' }) declare notes;
@@ -102,6 +106,7 @@ export class Project extends Scored {
   @hasMany(() => Task) declare tasks;
   @hasMany(() => Note, { as: 'subject' }) declare notes;
   @hasOne(() => Note, { as: 'subject', scope: best }) declare bestNote;
+  @hasMany(() => Note, { as: 'subject', scope: (q) => best(q).limit(2) }) declare topNotes;
   @habtm(() => User) declare fans;
 
   static defaultScope() {
