@@ -95,6 +95,16 @@ export function versionMatches(record: Rec, column: Column): Condition {
   return version === 0 ? { kind: 'any', parts: [equal, { kind: 'null', column }] } : equal;
 }
 
+/** Optimistic locking for records of one table that are about to go together. It locks their rows. */
+export async function assertCurrent(op: Operation, records: readonly Rec[]): Promise<void> {
+  const { lockColumn } = metaOfRecord(records[0]!);
+  if (!lockColumn) return;
+  const versionOf = (record: Rec): number => Number(fieldsOf(record)[lockColumn.property]);
+  const copies = await rereadColumns(engineOfBatch(op, records), records, [lockColumn], 'update');
+  const changed = records.find((record) => versionOf(copies.get(identityOf(record)) ?? record) !== versionOf(record));
+  if (changed) throw stale(changed);
+}
+
 export function markSaved(op: Operation, record: Rec, after: Stored): void {
   const state = stateOf(record);
   op.journal.remember(record);

@@ -21,6 +21,7 @@ import { replaceOne } from './links/singular.js';
 import { addLinks, noteLinked, takeStaged } from './links/slots.js';
 import { savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
+import { assertCurrent } from './rows.js';
 import { pointAtParent } from './staging/pointers.js';
 import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
 
@@ -129,6 +130,11 @@ async function removeLeaving(op: Operation, association: Owning, { owner, slot }
   if (leaving.length === 0) return;
   if (association.kind === 'through' && !association.many && !op.progress.inserted.has(owner))
     return await replaceOne(op, owner, association, undefined);
+  const stored = association.kind === 'has' ? leaving.filter(isPersisted) : [];
+  if (stored.length > 0) {
+    await lockOwners(op, [owner]);
+    await assertCurrent(op, stored);
+  }
   const outcome = await removeMembers(op, owner, association, leaving, 'destroy');
   if (!Array.isArray(outcome)) throw outcome;
 }

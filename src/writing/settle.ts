@@ -1,8 +1,10 @@
 import { findSlot } from '../records/slot.js';
+import type { Link } from '../records/slot.js';
 import { isNew } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { holdingsOf } from './autosave.js';
 import { lockOwners, replaceMembers } from './links/collection.js';
+import { dropMirrored } from './links/mirrors.js';
 import { requireHooks } from './links/slots.js';
 import type { Operation } from './operation.js';
 import { unstageDestroyed } from './staging/members.js';
@@ -22,12 +24,15 @@ export async function settleStaged(op: Operation, records: readonly Rec[]): Prom
     // Before the first read, so that on MySQL the transaction's snapshot already has what earlier writers committed.
     await lockOwners(op, replacing());
     if (staging.some((owner) => isUnresolved(owner, association))) await resolveStaged(staging, association);
-    if (op.onlyValidates || association.kind === 'belongsTo' || Object.keys(association.hooks).length === 0) continue;
+    if (op.onlyValidates || association.kind === 'belongsTo') continue;
+    const links = (): Link[] => staging.flatMap((owner) => findSlot(owner, association)?.staged?.added ?? []);
+    if (association.unique && association.kind !== 'has') dropMirrored(op, association, links());
+    if (Object.keys(association.hooks).length === 0) continue;
 
     // Remove callbacks come before add callbacks, and expect their change to be made, so such a replacement cannot wait.
     for (const owner of replacing())
       await replaceMembers(op, owner, association, { records: findSlot(owner, association)!.records });
-    for (const link of staging.flatMap((owner) => findSlot(owner, association)?.staged?.added ?? [])) {
+    for (const link of links()) {
       if (op.progress.announced.has(link)) continue;
       op.progress.announced.add(link);
       await requireHooks(op, association, 'beforeAdd', [link]);

@@ -1,6 +1,6 @@
 import { RecordInvalid, RecordNotSaved } from '../../errors.js';
 import { fetchMembers } from '../../loading/members.js';
-import { hopsOf, pathsOf } from '../../mapping/association.js';
+import { hopsOf } from '../../mapping/association.js';
 import type { Association, BelongsTo } from '../../mapping/association.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import { attach, isLoaded } from '../../records/attach.js';
@@ -23,6 +23,7 @@ import { scopeOf } from '../staging/scopes.js';
 import { foreignKeyLinker } from './foreign-key.js';
 import { joinModelLinker } from './join-model.js';
 import { joinTableLinker } from './join-table.js';
+import { isMirror } from './mirrors.js';
 import { addLinks, displace, linksOf, removalOf, requireHooks, runHooks, storedMembers, takeStaged } from './slots.js';
 import type { Linker, Removal } from './slots.js';
 
@@ -46,14 +47,7 @@ export async function lockOtherSide(op: Operation, association: Owning, records:
   if (!association.unique || association.kind === 'has') return false;
   const [toJoin, fromJoin] = hopsOf(association.path);
   if (toJoin!.to[0]![0]!.name < fromJoin!.from[0]!.name) return false;
-  const hasReverse = [...association.target.associations.values()].some((other) => {
-    const [first, second] = hopsOf(pathsOf(other)[0]!);
-    return (
-      second !== undefined &&
-      first!.target.table === toJoin!.target.table &&
-      first!.to[0]![0]!.name === fromJoin!.from[0]!.name
-    );
-  });
+  const hasReverse = [...association.target.associations.values()].some((other) => isMirror(association, other));
   if (hasReverse) await lockOwners(op, records.filter(isPersisted));
   return hasReverse;
 }
