@@ -10,13 +10,13 @@ import {
   addMembers,
   clearMembers,
   forgetMembers,
-  lockOwners,
   removeLinks,
   removeMembers,
   replaceMembers,
   replacementFailure,
 } from './links/collection.js';
 import type { Owning } from './links/collection.js';
+import { lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
 import { linksOf, removalOf, storedMembers } from './links/slots.js';
 import type { Removal } from './links/slots.js';

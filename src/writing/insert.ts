@@ -144,6 +144,7 @@ async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void
   }
 
   const origin = createOrigin(engine, undefined);
+  op.noteInserts(origin);
   records.forEach((record, place) => {
     markSaved(op, record, afters[place]!);
     stateOf(record).origin = origin;

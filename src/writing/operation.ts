@@ -1,5 +1,6 @@
 import type { Lock } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
+import type { Wire } from '../database/wire.js';
 import { RecordNotDestroyed, RecordNotSaved } from '../errors.js';
 import type { BelongsTo } from '../mapping/association.js';
 import { listensTo } from '../mapping/callbacks.js';
@@ -7,8 +8,8 @@ import type { Action } from '../mapping/callbacks.js';
 import type { Event } from '../mapping/declarations.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Link } from '../records/slot.js';
-import { identityOf, metaOfRecord } from '../records/state.js';
-import type { Rec } from '../records/state.js';
+import { identityOf, metaOfRecord, stateOf } from '../records/state.js';
+import type { Origin, Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import { catchAbort, runCallbacks } from './callbacks.js';
 import type { Journal } from './journal.js';
@@ -88,6 +89,8 @@ export class Progress {
   }
 }
 
+const insertedOn = new WeakMap<Origin, Wire>();
+
 /** One call of a public writer, with everything that it cascades to. */
 export class Operation {
   /** How to read what others have committed: MySQL needs a lock for that, if the transaction read before it locked. */
@@ -113,8 +116,15 @@ export class Operation {
     return this.verbs.destroy(this, victims);
   }
 
-  noteLock(): void {
-    if (this.journal.frame?.wire.hasSnapshot) this.freshness = 'latest';
+  noteInserts(origin: Origin): void {
+    insertedOn.set(origin, this.journal.frame!.wire);
+  }
+
+  /** Nobody else can have linked to rows that this transaction inserted, so its snapshot of their links is exact. */
+  noteLock(records?: readonly Rec[]): void {
+    const wire = this.journal.frame?.wire;
+    if (wire?.hasSnapshot && !records?.every((record) => insertedOn.get(stateOf(record).origin!) === wire))
+      this.freshness = 'latest';
   }
 
   /** Runs one event's callbacks on each record. `Abort` fails the save or the destroy. */

@@ -1,3 +1,4 @@
+import { extendLocks } from '../database/cluster-locks.js';
 import type { Lock } from '../database/dialects/dialect.js';
 import { hopTo } from '../mapping/association.js';
 import type { BelongsTo, Hop } from '../mapping/association.js';
@@ -88,13 +89,14 @@ export async function lockRecords(
       ...alsoRefresh,
     ]);
   for (const group of byTable(records.filter((record) => !locked.has(record) && !inserted.has(record))).values()) {
-    op.noteLock();
+    op.noteLock(group);
     const copies = await rereadColumns(
       engineOfBatch(op, group),
       group,
       [...new Set(group.map(metaOfRecord))].flatMap(keysOf),
       lock,
     );
+    await extendLocks(engineOfBatch(op, group), metaOfRecord(group[0]!).table, copies.keys());
     for (const record of group) {
       const copy = copies.get(identityOf(record));
       if (!copy) gone.add(record);

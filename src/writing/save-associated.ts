@@ -8,15 +8,9 @@ import { isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js'
 import type { Rec } from '../records/state.js';
 import { holdingsOf, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
-import {
-  linkerOf,
-  lockOtherSide,
-  lockOwners,
-  removeMembers,
-  replaceMembers,
-  withoutExisting,
-} from './links/collection.js';
+import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
 import type { Owning } from './links/collection.js';
+import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
 import { addLinks, noteLinked, takeStaged } from './links/slots.js';
 import { savesAlone } from './operation.js';

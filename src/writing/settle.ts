@@ -1,13 +1,15 @@
 import { findSlot } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
-import { isNew } from '../records/state.js';
+import { isNew, isPersisted } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { holdingsOf } from './autosave.js';
-import { lockOwners, replaceMembers } from './links/collection.js';
+import { replaceMembers } from './links/collection.js';
+import { lockToReplace } from './links/locks.js';
 import { dropMirrored } from './links/mirrors.js';
 import { requireHooks } from './links/slots.js';
 import type { Operation } from './operation.js';
 import { unstageDestroyed } from './staging/members.js';
+import { primaryKeyOf } from './rows.js';
 import { isUnresolved, resolveStaged } from './staging/resolve.js';
 
 /** Readies staged changes for validation: finds the records that they name, and runs their add callbacks. */
@@ -22,7 +24,12 @@ export async function settleStaged(op: Operation, records: readonly Rec[]): Prom
         return !op.onlyValidates && !isNew(owner) && (staged?.replace === true || staged?.ids !== undefined);
       });
     // Before the first read, so that on MySQL the transaction's snapshot already has what earlier writers committed.
-    await lockOwners(op, replacing());
+    await lockToReplace(op, replacing(), association, () =>
+      replacing().flatMap((owner) => {
+        const { staged, records } = findSlot(owner, association)!;
+        return staged!.ids ?? records.filter(isPersisted).map(primaryKeyOf);
+      }),
+    );
     if (staging.some((owner) => isUnresolved(owner, association))) await resolveStaged(staging, association);
     if (op.onlyValidates || association.kind === 'belongsTo') continue;
     const links = (): Link[] => staging.flatMap((owner) => findSlot(owner, association)?.staged?.added ?? []);

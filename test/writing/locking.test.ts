@@ -76,10 +76,7 @@ describe('optimistic locking', () => {
     const { id } = await Account.create({});
     const copies = await Promise.all(times(4, () => Account.find(id)));
     const outcomes = await Promise.allSettled(copies.map((copy, index) => copy.update({ balance: index + 1 })));
-    expect(outcomes.map((outcome: any) => outcome.reason?.name ?? 'won').sort()).toEqual([
-      ...times(3, () => 'StaleRecord'),
-      'won',
-    ]);
+    expect(outcomes.flatMap((outcome: any) => outcome.reason?.name ?? [])).toEqual(times(3, () => 'StaleRecord'));
   });
 
   test('takes a null version for 0, and sees bulk updates', async () => {

@@ -121,7 +121,7 @@ describe('joinRecord', () => {
 
 test('writers of one list at once leave one of their lists, whole', async () => {
   const { Author, Genre } = library();
-  const genres = await createNamed(Genre, ...'abcdef');
+  const genres = await createNamed(Genre, ...'abcdef'.split(''));
   const { id } = await Author.create({ name: 'ann' });
   const lists = times(4, (start) => genres.slice(start, start + 3));
   await Promise.all(lists.map(async (list) => (await Author.find(id)).update({ genreIds: list.map((one) => one.id) })));

@@ -79,7 +79,7 @@ describe.runIf(dialect === 'mysql').each([true, false])(
     test('UUID keys are made beforehand, so their rows always go together', async () => {
       const order = Order.new({ tokens: times(5, () => Token.new()) });
       expect(context.writesAmong(await save(order))).toEqual(['insert orders', 'insert tokens']);
-      expect((await context.column('tokens', 'id')).sort()).toEqual(order.tokenIds.toSorted());
+      expect(new Set(await context.column('tokens', 'id'))).toEqual(new Set(order.tokenIds));
     });
 
     test('a key that cannot be read back is an error, and leaves no row', async () => {

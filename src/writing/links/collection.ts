@@ -1,6 +1,5 @@
 import { RecordInvalid, RecordNotSaved } from '../../errors.js';
 import { fetchMembers } from '../../loading/members.js';
-import { hopsOf } from '../../mapping/association.js';
 import type { Association, BelongsTo } from '../../mapping/association.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import { attach, isLoaded } from '../../records/attach.js';
@@ -15,15 +14,14 @@ import type { Condition } from '../../sql/query.js';
 import { isScoped, lastQuery, routeOf, withLastQuery } from '../../sql/route.js';
 import { groupBy, uniqueBy } from '../../support/lists.js';
 import type { Operation } from '../operation.js';
-import { lockRecords } from '../parents.js';
-import { primaryKeyOf, vanished } from '../rows.js';
+import { primaryKeyOf } from '../rows.js';
 import { allowsRepeats, unstage } from '../staging/members.js';
 import { assertFound, lookUpTargets } from '../staging/resolve.js';
 import { scopeOf } from '../staging/scopes.js';
 import { foreignKeyLinker } from './foreign-key.js';
 import { joinModelLinker } from './join-model.js';
 import { joinTableLinker } from './join-table.js';
-import { isMirror } from './mirrors.js';
+import { lockCounted, lockOtherSide, lockOwners, lockToReplace } from './locks.js';
 import { addLinks, displace, linksOf, removalOf, requireHooks, runHooks, storedMembers, takeStaged } from './slots.js';
 import type { Linker, Removal } from './slots.js';
 
@@ -34,22 +32,6 @@ const LINKERS = { has: foreignKeyLinker, habtm: joinTableLinker, through: joinMo
 
 export function linkerOf(association: Owning): Linker<Owning> {
   return LINKERS[association.kind] as Linker<Owning>;
-}
-
-/** Writers of one owner's links take turns, and none links to an owner that is gone. */
-export async function lockOwners(op: Operation, owners: readonly Rec[]): Promise<void> {
-  const [gone] = await lockRecords(op, owners, 'edit');
-  if (gone) throw vanished(gone);
-}
-
-/** Two sides may add one link at once. Both then lock the side whose join column sorts first. Says whether that is the other. */
-export async function lockOtherSide(op: Operation, association: Owning, records: readonly Rec[]): Promise<boolean> {
-  if (!association.unique || association.kind === 'has') return false;
-  const [toJoin, fromJoin] = hopsOf(association.path);
-  if (toJoin!.to[0]![0]!.name < fromJoin!.from[0]!.name) return false;
-  const hasReverse = [...association.target.associations.values()].some((other) => isMirror(association, other));
-  if (hasReverse) await lockOwners(op, records.filter(isPersisted));
-  return hasReverse;
 }
 
 function keyChunks({ target }: Owning, records: readonly Rec[]): Condition[] {
@@ -101,6 +83,7 @@ export async function addMembers(op: Operation, owner: Rec, association: Owning,
   const records = allowsRepeats(association) ? given : uniqueBy(given, identityOf);
   await lockOtherSide(op, association, records);
   await lockOwners(op, [owner]);
+  if (records.length > 1) await lockCounted(op, association, records);
   // A record that was built here is written now, and must not be linked again by the owner's save.
   const wanted = new Set(records);
   const built = takeStaged(op, owner, association, ({ record }) => wanted.has(record));
@@ -250,7 +233,9 @@ export async function replaceMembers(
   association: Owning,
   given: { records: readonly Rec[] } | { ids: readonly unknown[] },
 ): Promise<void> {
-  await lockOwners(op, [owner]);
+  await lockToReplace(op, [owner], association, () =>
+    'ids' in given ? given.ids : given.records.filter(isPersisted).map(primaryKeyOf),
+  );
   const [stored] = await storedMembers(op, association, [owner], {}, 'records' in given ? given.records : []);
   const current = groupBy(stored!.records, identityOf);
   const wanted = uniqueBy(
@@ -260,6 +245,8 @@ export async function replaceMembers(
   const kept = new Set(wanted.map(identityOf));
   const leaving = [...current].filter(([identity]) => !kept.has(identity)).map(([, [record]]) => record!);
   const joining = wanted.filter((record) => !current.has(identityOf(record)));
+
+  await lockCounted(op, association, [...leaving, ...joining]);
 
   unstage(op.journal, owner, association, ({ record }) => !kept.has(identityOf(record)));
   const staged = new Map(takeStaged(op, owner, association, () => true).map((link) => [link.record, link]));

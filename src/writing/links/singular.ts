@@ -9,11 +9,11 @@ import type { Joined } from '../staging/input.js';
 import { unstage } from '../staging/members.js';
 import { pointAtParent, tyingColumns } from '../staging/pointers.js';
 import type { Seat } from '../staging/replacements.js';
-import { lockOwners } from './collection.js';
 import type { Owning } from './collection.js';
 import { foreignKeyLinker } from './foreign-key.js';
 import { joinModelLinker } from './join-model.js';
 import { saveTargets } from './join-table.js';
+import { lockOwners } from './locks.js';
 import { addLinks, removalOf, storedMembers } from './slots.js';
 
 /** Unlike a collection's member, a `hasOne` that is let go is saved, so it can refuse. */

@@ -1,4 +1,5 @@
 import { enter } from '../../database/context.js';
+import type { Lock } from '../../database/dialects/dialect.js';
 import { lookUp, notFound } from '../../loading/finders.js';
 import { readMembers } from '../../loading/members.js';
 import { targetsOf } from '../../mapping/association.js';
@@ -17,8 +18,10 @@ export function lookUpTargets(
   owner: Rec,
   association: Association,
   ids: readonly unknown[],
+  lock?: Lock,
 ): Promise<(Rec | undefined)[]> {
-  return enter(recordEngine(owner), {}, () => lookUp(blankQuery(targetsOf(association)[0]!), ids));
+  const query = blankQuery(targetsOf(association)[0]!);
+  return enter(recordEngine(owner), {}, () => lookUp(lock ? { ...query, lock, stable: true } : query, ids));
 }
 
 export function assertFound(

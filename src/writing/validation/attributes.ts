@@ -62,8 +62,13 @@ async function check(record: Rec, validation: Validation): Promise<void> {
     }
     return;
   }
+  const type = metaOfRecord(record).findColumn(property!)?.type;
   const offences: Offence[] =
-    rule === 'uniqueness' ? ((await isTaken(record, validation)) ? [['taken']] : []) : CHECKS[rule](value, options);
+    rule === 'uniqueness'
+      ? (await isTaken(record, validation))
+        ? [['taken']]
+        : []
+      : CHECKS[rule](value, options, type);
   for (const [code, count] of offences)
     errorsOf(record).add(property!, code, {
       message: options.message as string | undefined,

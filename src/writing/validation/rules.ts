@@ -1,7 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { Uncastable, castDecimal } from '../../mapping/casts.js';
+import type { Column } from '../../mapping/column.js';
 import { BOUNDS } from '../../mapping/validations.js';
 import type { Rule } from '../../mapping/validations.js';
+import { castInput } from '../../mapping/value-types.js';
 import { isBlank } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
 
@@ -39,14 +41,23 @@ function lengthOf(value: unknown): number {
   return Array.from(textOf(value)).length;
 }
 
-function isAmong(value: unknown, list: unknown): boolean {
-  return (list as unknown[]).some(
-    (item) => item === value || (item instanceof Date && value instanceof Date && +item === +value),
-  );
+type Type = Column['type'];
+
+/** A column's value is compared as its type compares, so that the decimal '1.50' is among `[1.5]`. */
+function isAmong(value: unknown, list: unknown, type: Type | undefined): boolean {
+  return (list as unknown[]).some((item) => {
+    if (item === value) return true;
+    if (!type) return item instanceof Date && value instanceof Date && +item === +value;
+    const cast = castInput(type, item);
+    return value !== null && cast !== null && !(cast instanceof Uncastable) && type.equal(cast, value);
+  });
 }
 
 /** The rules that need only the value. */
-export const CHECKS: Record<Exclude<Rule, 'uniqueness'>, (value: unknown, options: Dictionary) => Offence[]> = {
+export const CHECKS: Record<
+  Exclude<Rule, 'uniqueness'>,
+  (value: unknown, options: Dictionary, type?: Type) => Offence[]
+> = {
   presence: (value) => (isBlank(value) ? [['blank']] : []),
 
   length(value, { is, minimum, maximum }) {
@@ -62,8 +73,8 @@ export const CHECKS: Record<Exclude<Rule, 'uniqueness'>, (value: unknown, option
     return (options.with && !finds(options.with)) || (options.without && finds(options.without)) ? [['invalid']] : [];
   },
 
-  inclusion: (value, options) => (isAmong(value, options.in) ? [] : [['inclusion']]),
-  exclusion: (value, options) => (isAmong(value, options.in) ? [['exclusion']] : []),
+  inclusion: (value, options, type) => (isAmong(value, options.in, type) ? [] : [['inclusion']]),
+  exclusion: (value, options, type) => (isAmong(value, options.in, type) ? [['exclusion']] : []),
 
   numericality(value, options) {
     const number = castDecimal(value);

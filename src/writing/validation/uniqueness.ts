@@ -1,6 +1,7 @@
 import { enter } from '../../database/context.js';
 import { bind, raw } from '../../database/fragment.js';
 import { exists } from '../../loading/calculations.js';
+import { selectRecords } from '../../loading/rows.js';
 import { Uncastable } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
 import type { Meta } from '../../mapping/meta.js';
@@ -10,7 +11,7 @@ import { isChanged } from '../../records/changes.js';
 import { slotsOf } from '../../records/slot.js';
 import { fieldsOf, isNew, metaOfRecord, recordEngine } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { blankQuery, keyIn } from '../../sql/query.js';
+import { blankQuery, columnTerms, keyIn } from '../../sql/query.js';
 import type { Condition } from '../../sql/query.js';
 import { toList } from '../../support/lists.js';
 import { primaryKeyOf } from '../rows.js';
@@ -54,7 +55,10 @@ export async function isTaken(record: Rec, { property, options }: Validation): P
     return { kind: 'sql', sql: raw`lower(${engine.quote(column.name)}) = lower(${bind(column.type.encode(value))})` };
   });
   if (!isNew(record)) wheres.push({ kind: 'not', part: keyIn(model.key, [primaryKeyOf(record)]) });
-  return await enter(engine, {}, () =>
-    exists({ ...blankQuery(declaringModel(model, property)), unscoped: true, wheres }),
-  );
+  const query = { ...blankQuery(declaringModel(model, property)), unscoped: true, wheres };
+  const [first] = columns as [Column];
+  if (options.caseSensitive !== true || !isText(first.type)) return await enter(engine, {}, () => exists(query));
+  // The column's collation may ignore case, so the rows that it finds are compared again.
+  const rivals = await selectRecords(engine, { query: { ...query, selects: columnTerms([first]) } });
+  return rivals.some((rival) => fieldsOf(rival)[first.property] === fieldsOf(record)[first.property]);
 }
