@@ -54,11 +54,12 @@ export type ColumnName<T> = {
 
 export type CollectionName<T> = { [K in Own<T>]: T[K] extends IsMany ? K : never }[Own<T>];
 
+// Any column may be compared with null: an outer join makes it so.
 type ColumnCondition<V> = V | readonly V[] | Operator<V | Sql> | AnyRelation | Sql;
 type AssociationCondition<R> = R | null | readonly (R | null)[] | Operator<R | null> | AnyRelation<R> | Conditions<R>;
 
 /** What `where` takes. */
-export type Conditions<T> = { [K in ColumnName<T>]?: ColumnCondition<T[K]> } & {
+export type Conditions<T> = { [K in ColumnName<T>]?: ColumnCondition<T[K] | null> } & {
   [K in AssociationName<T>]?: AssociationCondition<TargetRecord<T[K]>>;
 };
 
