@@ -2,6 +2,8 @@ export { connect } from './database/connect.js';
 export type { ConnectOptions } from './database/connect.js';
 export type { Database, TransactionOptions } from './database/database.js';
 export type { QueryEvent } from './database/monitor.js';
+export { checkSchema } from './schema/check.js';
+export type { SchemaProblem } from './schema/check.js';
 
 export { Model } from './api/model.js';
 export { column, model } from './api/decorators/columns.js';
