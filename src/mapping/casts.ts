@@ -11,7 +11,8 @@ export class Uncastable {
 }
 
 const INTEGER = /^[+-]?\d+(\.0*)?$/;
-const NUMBER = /^([+-]?)(?:(\d+)\.?(\d*)|\.(\d+))(?:e([+-]?\d{1,3}))?$/i;
+// Digits can match in only one way, so a long field is read in linear time.
+const NUMBER = /^([+-]?)(?:(\d+)(?:\.(\d*))?|\.(\d+))(?:e([+-]?\d{1,3}))?$/i;
 const UUID = /^[\da-f]{8}(-?)[\da-f]{4}\1[\da-f]{4}\1[\da-f]{4}\1[\da-f]{12}$/;
 const TRUE_WORDS = new Set(['1', 't', 'true', 'on', 'y', 'yes']);
 const FALSE_WORDS = new Set(['0', 'f', 'false', 'off', 'n', 'no']);

@@ -197,6 +197,8 @@ function describe(modelClass: ModelConstructor): Meta {
     { modelClass, name, table, columns, primaryKey: primaryKeyOf(modelClass, columns), parent, missingTableAdvice },
     resolver,
   );
+  if (meta.findColumn('lockVersion') && !meta.lockColumn)
+    throw new DefinitionError(`${name}.lockVersion would not lock. Declare it 'integer', which also maps a BIGINT.`);
   addDeclarations(meta, modelClass);
   rootOf(modelClass).described(meta);
   if (parent) registerSubclass(modelClass);

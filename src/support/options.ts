@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { InvalidValue } from '../errors.js';
-import { isPlainObject, kindOf, quoted } from './values.js';
+import { isPlainObject, kindOf, quoted, textOf } from './values.js';
 
 type ErrorClass = new (message: string) => Error;
 
@@ -8,7 +8,7 @@ type ErrorClass = new (message: string) => Error;
 export function suggest(name: unknown, known: Iterable<string>): string {
   const names = [...known];
   if (names.length === 0) return 'There are none.';
-  const typed = String(name).slice(0, 60);
+  const typed = textOf(name).slice(0, 60);
   const nearest = closest(typed, names);
   if (distance(typed, nearest) <= Math.max(2, typed.length / 3)) return `Did you mean '${nearest}'?`;
   return `Use one of: ${names.join(', ')}.`;

@@ -23,11 +23,18 @@ export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   if (Array.isArray(value)) return 'a list';
   if (value instanceof Date) return 'a Date';
-  return typeof value === 'object' ? 'an object' : `a ${typeof value}`;
+  if (typeof value !== 'object') return `a ${typeof value}`;
+  const className = isPlainObject(value) ? undefined : (Object.getPrototypeOf(value) as object).constructor?.name;
+  return className && className !== 'Object' ? `an instance of ${className}` : 'an object';
+}
+
+/** A name as text. `String` would throw on an object from a request, such as `{ "toString": 1 }`. */
+export function textOf(name: unknown): string {
+  return typeof name === 'object' ? kindOf(name) : String(name as string);
 }
 
 /** Shortens and escapes a name or id that may come from a request. */
 export function quoted(name: unknown): string {
-  const text = String(name);
+  const text = textOf(name);
   return `'${JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text).slice(1, -1)}'`;
 }

@@ -102,6 +102,10 @@ describe('permit', () => {
     );
   });
 
+  test('says what it was given in place of an object', () => {
+    expect(() => Book.permit(new URLSearchParams('title=a'), KEYS)).toThrow('not an instance of URLSearchParams');
+  });
+
   test('checks its own list, whatever the body holds', () => {
     expect(() => Book.permit({}, ['titel'])).toThrow("Did you mean 'title'?");
     for (const key of ['chaptersAttributes', 'chapters']) expect(() => Book.permit({}, [key])).toThrow(InvalidValue);
@@ -136,6 +140,10 @@ describe('limits', () => {
       await expect(book.genres.setIds(ids)).rejects.toThrow(TooManyRecords);
     });
     expect(statements).toEqual([]);
+  });
+
+  test('a megabyte of digits is refused without stalling the process', async () => {
+    await expect(Book.create({ pageCount: `${'9'.repeat(1_000_000)}x` })).rejects.toThrow('is not a number');
   });
 
   test('deep preloads and deep JSON are refused without overflowing the stack', async () => {

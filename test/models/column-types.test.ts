@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { InvalidValue, Model, column, gt } from 'kinrecord';
+import { InvalidValue, Model, StatementInvalid, column, gt } from 'kinrecord';
 import type { ColumnType } from 'kinrecord';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { dialect, useDatabase } from '../support/database.js';
@@ -121,6 +121,35 @@ test('an integer column that holds more than 2^53 throws instead of rounding', a
   await expect(Sample.first()).rejects.toThrow(InvalidValue);
   await expect(Sample.pluck('quantity')).rejects.toThrow(/Sample.quantity is past 2\^53.*'bigint'/);
   await expect(Sample.sum('quantity')).rejects.toThrow(/2\^53/);
+});
+
+test('a bigint that a signed column cannot hold is refused, not rounded', async () => {
+  await Sample.deleteAll();
+  // On SQLite it is the driver that refuses.
+  const refusal = dialect === 'sqlite' ? StatementInvalid : InvalidValue;
+  await expect(Sample.create({ big: 2n ** 63n + 1n })).rejects.toThrow(refusal);
+  expect(await Sample.count()).toBe(0);
+});
+
+test.each([
+  ['bigint', 2n ** 53n + 1n],
+  ['uuid', UUID],
+  ['date', '2024-03-01'],
+  ['datetime', new Date('2024-11-03T09:30:00.250Z')],
+  ['decimal', '1.50'],
+])('a %s can be the primary key', async (type, id) => {
+  class Keyed extends Model {
+    static table = `${type}_keys`;
+    @column(type) declare id: unknown;
+    @column('string') declare name: string;
+  }
+  await createTables(context.db, { [Keyed.table]: { id: type, name: 'string' } });
+  const record = await Keyed.create({ id });
+  await record.update({ name: 'a' });
+  expect(spread(await Keyed.find(id))).toStrictEqual({ id, name: 'a' });
+  expect(record.equals((await Keyed.findMany([id]))[0])).toBe(true);
+  await record.destroy();
+  expect(await Keyed.count()).toBe(0);
 });
 
 describe("a type of the application's own", () => {

@@ -101,6 +101,7 @@ const MISTAKES = {
   ],
   'a name that knex would misread': [{ ok: column('string', { name: 'ok?' }) }, /Author.ok cannot be named 'ok\?'/],
   'one column under two properties': [{ key: column('integer', { name: 'id' }) }, /Author maps the column 'id' to two/],
+  'a lockVersion that cannot count': [{ lockVersion: column('bigint') }, /Author.lockVersion would not lock/],
   'half a custom type': [{ url: column({ storedAs: 'text' }) }, /Author.url.*storedAs, load and dump/],
   'an unknown rule': [nameWith({ presense: true }), /Author.name has no option 'presense'.*'presence'/],
   'a rule without its figures': [nameWith({ length: {} }), /length rule.*Author.name needs a whole number/],
@@ -157,12 +158,14 @@ test('a missing table or column is named', async () => {
   await expect(Book.first()).rejects.toThrow(/shelf_id/);
 });
 
-test('a model without a key can be read, but not found by id', async () => {
+test('a model without a key can be read, but not changed or found by id', async () => {
   class Entry extends Model {
     static table = 'books';
     @column('integer') declare authorId: number;
   }
   await Entry.create({ authorId: 5 });
   expect(await Entry.where({ authorId: 5 })).toHaveLength(1);
+  await expect((await Entry.findBy({ authorId: 5 })).update({ authorId: 6 })).rejects.toThrow(DefinitionError);
+  await expect((await Entry.findBy({ authorId: 5 })).destroy()).rejects.toThrow(DefinitionError);
   await expect(Entry.find(1)).rejects.toThrow(/Entry has no primary key.*static primaryKey/);
 });

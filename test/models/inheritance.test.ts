@@ -98,7 +98,8 @@ test('the type is stored by every writer, and is null for the base class', async
 test('a type among the attributes picks the class, within the family alone', () => {
   expect(Vehicle.new({ type: 'Truck', payload: 1 })).toBeInstanceOf(Truck);
   expect(Vehicle.where({ type: 'Car' }).build().doors).toBe(4);
-  for (const type of ['Truck', 'Garage', 'constructor']) expect(() => Car.new({ type })).toThrow(SubclassNotFound);
+  for (const type of ['Truck', 'Garage', 'constructor', { toString: 1 }])
+    expect(() => Car.new({ type })).toThrow(SubclassNotFound);
 });
 
 test('a record cannot be saved with a type that would make its row unreadable', async () => {
@@ -117,6 +118,18 @@ test('a subclass inherits associations, and its validations stay its own', async
 test('an unknown stored type says how to make it known', async () => {
   await context.db.knex('vehicles').insert({ type: 'Boat' });
   await expect(Vehicle.all()).rejects.toThrow(/Vehicle.type names 'Boat'.*@model\(\).*inheritance = false/);
+});
+
+test('a subclass whose file loads after the first queries is known from then on', async () => {
+  await Promise.all([Vehicle.find(1), Car.all(), (await Garage.find(1)).vehicles]);
+  @model()
+  class Van extends Car {
+    @column('integer') declare payload: number;
+  }
+  const { id } = await Van.create({ payload: 3, garageId: 1 });
+  const { vehicles } = await Garage.preload('vehicles').find(1);
+  const copies = [await Vehicle.find(id), await Car.find(id), vehicles.loaded.find((vehicle) => vehicle.id === id)];
+  expect(copies.map((van) => [van.constructor, van.payload])).toEqual(copies.map(() => [Van, 3]));
 });
 
 test('inheritance = false makes type an ordinary column', async () => {

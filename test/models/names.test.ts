@@ -1,6 +1,6 @@
 import { Model, RecordNotFound, RecordNotUnique, column, habtm, hasMany, polymorphic } from 'kinrecord';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
+import { dialect, useDatabase } from '../support/database.js';
 import { createTables } from '../support/tables.js';
 
 const context = useDatabase();
@@ -87,6 +87,21 @@ describe('overrides', () => {
     expect(await Artist.where({ position: 2 }).order('position').ids()).toEqual(['a']);
     await (await Artist.find('a')).destroy();
     expect(await Artist.count()).toBe(0);
+  });
+
+  test('a table may be named with its schema', async () => {
+    const schema = { sqlite: 'main', postgres: 'public', mysql: context.url.split('/').at(-1) }[dialect];
+    class Event extends Base {
+      static table = `${schema}.events`;
+      @column('string') declare name: string;
+    }
+    await createTables(context.db, { events: { name: 'string default "new"' } });
+    const event = await Event.create();
+    expect((await Event.find(event.id)).name).toBe('new');
+    await event.update({ name: 'a' });
+    expect(await Event.where({ name: 'a' }).order('id').limit(1).updateAll({ name: 'b' })).toBe(1);
+    await event.destroy();
+    expect(await Event.count()).toBe(0);
   });
 
   test("modelName gives the table, the foreign key and the stored type, whatever the class's name", async () => {
