@@ -57,8 +57,6 @@ export class Progress {
   readonly locked = new Set<Rec>();
   /** The object that a record was added to or removed from, whose counters in memory follow. */
   readonly ownerOf = new Map<Rec, Rec>();
-  /** Staged links whose add callbacks have run. */
-  readonly announced = new Set<Link>();
   /** Work for the end: keys that could not be set because records point at each other. */
   readonly postponed: (() => Promise<void>)[] = [];
   readonly waiting: Doomed[] = [];
@@ -67,6 +65,8 @@ export class Progress {
   /** Shared with the operation whose callback started this one, so that neither re-enters the other's records. */
   readonly saving: Set<Rec>;
   readonly doomed: Map<Meta, Map<unknown, Doomed>>;
+  /** Staged links whose add callbacks have run. */
+  readonly announced: Set<Link>;
   /** By the row that they point at. */
   readonly pointers: Map<Meta, Map<unknown, Pointer[]>>;
   /** How many saves of a record its own save's callbacks have started, one inside another. */
@@ -75,6 +75,7 @@ export class Progress {
   constructor(outer?: Progress) {
     this.saving = outer?.saving ?? new Set();
     this.doomed = outer?.doomed ?? new Map<Meta, Map<unknown, Doomed>>();
+    this.announced = outer?.announced ?? new Set();
     this.pointers = outer?.pointers ?? new Map<Meta, Map<unknown, Pointer[]>>();
     this.reentries = outer?.reentries ?? new Map<Rec, number>();
   }

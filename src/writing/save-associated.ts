@@ -133,9 +133,13 @@ async function removeLeaving(op: Operation, association: Owning, { owner, slot }
   if (!Array.isArray(outcome)) throw outcome;
 }
 
-/** The staged links that still need writing. One whose record or join was saved by itself is made already. */
-function linksToWrite(op: Operation, association: Owning, { owner }: Holding): Link[] {
-  const links = takeStaged(op, owner, association, ({ record }) => association.autosave !== false || !isNew(record));
+/** The staged links that the owner's save is to deal with. */
+function dueLinks({ autosave }: Owning, { slot }: Holding): Link[] {
+  return slot.staged?.added.filter(({ record }) => autosave !== false || !isNew(record)) ?? [];
+}
+
+/** Those that still need writing. One whose record was saved by itself is made already. */
+function linksToWrite(op: Operation, association: Owning, owner: Rec, links: Link[]): Link[] {
   if (association.kind !== 'has' || op.progress.inserted.has(owner)) return links;
   const { to, from } = association.hop;
   // Once saved by itself, a record that points at another owner was moved there on purpose.
@@ -185,7 +189,14 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
     else await replaceOne(op, owner, association, slot.records[0]);
   }
 
-  const links = holdings.flatMap((holding) => linksToWrite(op, association, holding));
+  const due = holdings.map((holding) => dueLinks(association, holding));
+  const links = holdings.flatMap(({ owner }, index) => linksToWrite(op, association, owner, due[index]!));
+  const taken = new Set(due.flat());
+  const take = (): void =>
+    holdings.forEach(({ owner }) => takeStaged(op, owner, association, (link) => taken.has(link)));
+  // A callback that saves the owner again must not insert a join row twice. A child's key can be set twice, so children
+  // stay staged meanwhile, and a callback that loads the collection finds them all.
+  if (association.kind !== 'has') take();
   const linkOf = new Map(links.map((link) => [link.record, link]));
   const members = association.autosave
     ? holdings.flatMap(({ owner, slot }) =>
@@ -203,6 +214,7 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
     await op.save(edited);
     await writeLinks(op, association, links);
   }
+  if (association.kind === 'has') take();
 }
 
 /** Writes what is staged on records whose own rows are written, one association at a time for all of them. */

@@ -99,6 +99,41 @@ describe('a callback', () => {
     },
   );
 
+  test.each([
+    ['books', 'Book'],
+    ['publishers', 'Contract'],
+  ])('may load the %s that its record is joining', async (name, model) => {
+    const models = library();
+    const author = await models.Author.create({ name: 'ann' });
+    models[model].observe({ afterCreate: () => author[name].reload() });
+    const records = await createNamed(author[name], 'a', 'b');
+    expect(namesOf(author[name].loaded)).toEqual(['a', 'b']);
+    expect(author[name].loaded).toContain(records[1]);
+  });
+
+  test('may load the list that is being saved, and finds each member once', async () => {
+    const { Author, Book } = library();
+    const seen = [];
+    Book.observe({ afterCreate: async (book) => seen.push(namesOf(await (await book.author).books)) });
+    const author = await Author.create({ name: 'ann' });
+    const built = ['a', 'b'].map((name) => author.books.build({ name }));
+    await author.save();
+    expect(seen).toEqual([
+      ['a', 'b'],
+      ['a', 'b'],
+    ]);
+    expect((await author.books).map((book, index) => book === built[index])).toEqual([true, true]);
+  });
+
+  test('may load the habtm that is being saved, which still ends whole', async () => {
+    const { Author, Genre } = library();
+    const author = await Author.create({ name: 'ann' });
+    Genre.observe({ afterCreate: () => author.genres });
+    for (const name of 'ab') author.genres.build({ name });
+    await author.save();
+    expect(namesOf(await author.genres)).toEqual(['a', 'b']);
+  });
+
   test('may create members and update its own record', async () => {
     const { Author, Book } = library({ 'Book.author': { counterCache: true } });
     Author.observe({

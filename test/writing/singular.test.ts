@@ -55,7 +55,8 @@ describe.each([
   test('replacing the record with itself writes nothing', async () => {
     const author = await Author.create({ name: 'ann' });
     const copy = await Target.find((await author[name].create({ name: 'a' })).id);
-    expect(await context.writes(() => author[name].replace(copy))).toEqual([]);
+    const log = watch(Target, 'afterSave');
+    expect([await context.writes(() => author[name].replace(copy)), log]).toEqual([[], []]);
   });
 
   test('an invalid record never displaces the old one', async () => {
@@ -191,6 +192,15 @@ test('a belongsTo builds and creates its parent, and leaves the child to its own
   const bob = book.author.build({ name: 'bob' });
   await book.save();
   expect(await context.column('books', 'author_id')).toEqual([bob.id]);
+});
+
+test('a destroyed parent cannot be given to a record, but does not block one that had it', async () => {
+  const { Author, Note } = library({ 'Note.subject': { optional: false } });
+  const author = await Author.create({ name: 'ann' });
+  const note = await author.notes.create({ name: 'a' });
+  await author.destroy();
+  expect(await note.tryUpdate({ name: 'b' })).toBe(true);
+  expect(await Note.new({ name: 'c', subject: author }).trySave()).toBe(false);
 });
 
 test('a polymorphic association says that it cannot build', () => {

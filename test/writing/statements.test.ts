@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { dialect } from '../support/database.js';
 import { COLLECTIONS, library, storedNames, useLibrary } from './support/library.js';
 import { times } from './support/schema.js';
 
@@ -29,8 +30,8 @@ async function storedIds(model, size) {
   return await model.order({ id: 'asc' }).ids();
 }
 
-// The same statements at both sizes. At the larger one, quadratic work would also outlast the test's time limit.
-describe.each([4, 5000])('with %i records of each kind', (size) => {
+// The same statements at both sizes. SQLite, the quickest, takes the size at which quadratic work would show.
+describe.each([4, dialect === 'sqlite' ? 10_000 : 200])('with %i records of each kind', (size) => {
   test('a graph is inserted one table a statement, and destroyed one level a statement', async () => {
     const author = draft(size);
     const inserts = [

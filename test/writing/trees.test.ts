@@ -1,5 +1,6 @@
 import { Model, RecordInvalid, belongsTo, column, hasMany, preload, recursive, validates } from 'kinrecord';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { dialect } from '../support/database.js';
 import { times, useSchema, watch } from './support/schema.js';
 
 const context = useSchema({
@@ -136,7 +137,8 @@ describe('a chain of 5,000', () => {
     expect([await context.count('nodes'), last.isDestroyed]).toEqual([0, true]);
   });
 
-  test('is saved from its end', async () => {
+  // These two are about the JavaScript stack, so one database is enough.
+  test.runIf(dialect === 'sqlite')('is saved from its end', async () => {
     const Node = tree();
     let node = null;
     for (let n = 0; n < 5000; n++) node = Node.new({ name: `${n}`, parent: node });
@@ -144,7 +146,7 @@ describe('a chain of 5,000', () => {
     expect(await parentsByName()).toEqual(Object.fromEntries(times(5000, (n) => [n, n ? `${n - 1}` : null])));
   });
 
-  test('reports an invalid record at its end', async () => {
+  test.runIf(dialect === 'sqlite')('reports an invalid record at its end', async () => {
     const nodes = chain(tree());
     nodes.at(-1).name = '';
     await expect(nodes[0].save()).rejects.toThrow(RecordInvalid);

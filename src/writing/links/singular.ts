@@ -1,5 +1,6 @@
 import { RecordInvalid, RecordNotSaved } from '../../errors.js';
 import type { Has } from '../../mapping/association.js';
+import { hasChanges } from '../../records/changes.js';
 import { NO_RECORDS, hold, slotOf } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
 import { identityOf } from '../../records/state.js';
@@ -38,15 +39,18 @@ async function letGo(op: Operation, association: Has, link: Link): Promise<void>
   }
 }
 
-async function makeRoom(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<void> {
+/** Lets the stored record go, unless it is this one. Says whether it was. */
+async function makeRoom(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<boolean> {
   const [stored] = await storedMembers(op, association, [owner], {}, record ? [record] : []);
   const [old] = stored!.records;
-  if (old && (!record || identityOf(old) !== identityOf(record))) await letGo(op, association, { owner, record: old });
+  if (old && record && identityOf(old) === identityOf(record)) return true;
+  if (old) await letGo(op, association, { owner, record: old });
+  return false;
 }
 
 async function replaceChild(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<void> {
-  await makeRoom(op, owner, association, record);
-  if (record) await foreignKeyLinker.link(op, association, [{ owner, record }]);
+  const stays = await makeRoom(op, owner, association, record);
+  if (record && (!stays || hasChanges(record))) await foreignKeyLinker.link(op, association, [{ owner, record }]);
 }
 
 /** A built `hasOne` that is saved by itself replaces the old record, as its owner's save would have. */

@@ -10,7 +10,7 @@ import type { Link } from '../../records/slot.js';
 import { identityOf, isPersisted } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { routeOf } from '../../sql/route.js';
-import { groupBy, uniqueBy } from '../../support/lists.js';
+import { cached, groupBy, uniqueBy } from '../../support/lists.js';
 import { catchAbort } from '../callbacks.js';
 import type { Operation } from '../operation.js';
 import { allowsRepeats } from '../staging/members.js';
@@ -94,16 +94,35 @@ export async function requireHooks(
   if (halted) throw halted;
 }
 
-/** Puts records that were just linked into their owner's slot. */
-export function place(op: Operation, association: Association, links: readonly Link[]): void {
+/** The identities in each list of members, so that records that are added one by one need not search it. */
+type Rosters = Map<readonly Rec[], Set<unknown>>;
+
+/** Puts records that were just linked into their owner's slot, in place of any copies of them. */
+function place(op: Operation, association: Association, links: readonly Link[], rosters: Rosters): void {
   for (const [owner, own] of groupBy(links, (link) => link.owner)) {
     const slot = op.journal.edit(slotOf(owner, association));
-    const stored = allowsRepeats(association) ? [] : own.filter(({ record }) => !op.progress.inserted.has(record));
-    const replaced = new Set(stored.map(({ record }) => identityOf(record)));
-    if (!association.many) Object.assign(slot, { records: [], load: 'full', staged: undefined });
-    else if (replaced.size > 0) slot.records = slot.records.filter((record) => !replaced.has(identityOf(record)));
-    for (const { record } of own) slot.add(record);
+    // A record that was inserted just now can only be there if one of its callbacks has loaded the list.
+    const doubtful = own.filter(({ record }) =>
+      op.progress.inserted.has(record) ? op.journal.ranCallbacks && slot.load !== 'none' : !allowsRepeats(association),
+    );
+    if (!association.many) {
+      Object.assign(slot, { records: [], load: 'full', staged: undefined });
+    } else if (doubtful.length > 0 && slot.records.length > 0) {
+      const roster = cached(rosters, slot.records, () => new Set(slot.records.map(identityOf)));
+      const copies = new Set(doubtful.map(({ record }) => identityOf(record)).filter((id) => roster.has(id)));
+      if (copies.size > 0) slot.records = slot.records.filter((record) => !copies.has(identityOf(record)));
+    }
+    for (const { record } of own) {
+      slot.add(record);
+      rosters.get(slot.records)?.add(identityOf(record));
+    }
   }
+}
+
+/** The links whose records are no longer in their slot, because a callback loaded it before they were written. */
+function droppedOut(op: Operation, association: Association, links: readonly Link[]): Link[] {
+  if (!op.journal.ranCallbacks || !association.many) return [];
+  return links.filter(({ owner, record }) => !slotOf(owner, association).records.includes(record));
 }
 
 /** Notes the join records of links that were just made, and forgets a count that is now wrong. */
@@ -140,12 +159,13 @@ export async function addLinks<A extends Association>(
   const { beforeAdd, afterAdd } = association.hooks;
   const silent = (link: Link): boolean => op.progress.announced.has(link);
   const oneByOne = (beforeAdd ?? afterAdd) !== undefined && !links.every(silent);
+  const rosters: Rosters = new Map();
   for (const run of oneByOne ? links.map((link) => [link]) : [links]) {
     if (run.length === 0) continue;
     const announcing = oneByOne ? run.filter((link) => !silent(link)) : [];
     await requireHooks(op, association, 'beforeAdd', announcing);
     await linker.link(op, association, run);
-    if (!inSlot) place(op, association, run);
+    place(op, association, inSlot ? droppedOut(op, association, run) : run, rosters);
     noteLinked(association, run);
     await requireHooks(op, association, 'afterAdd', announcing);
   }

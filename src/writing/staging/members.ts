@@ -90,7 +90,9 @@ export function stageAdd(
 ): void {
   if (!association.many) return stageReplace(owner, association, records, makeLink);
   const slot = slotOf(owner, association);
-  const present = areFresh || allowsRepeats(association) ? undefined : new Set(slot.records.map(identityOf));
+  // One new record at a time is how a loop adds them, and needs no index of the whole list.
+  const isFresh = areFresh || (records.length === 1 && isNew(records[0]!) && !slot.records.includes(records[0]!));
+  const present = isFresh || allowsRepeats(association) ? undefined : new Set(slot.records.map(identityOf));
   for (const record of records) {
     if (present?.has(identityOf(record))) continue;
     present?.add(identityOf(record));

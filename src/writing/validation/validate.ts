@@ -93,7 +93,8 @@ async function validateParents(records: readonly Rec[]): Promise<void> {
       } else if (!association.optional) {
         const [parent] = findSlot(record, association)?.records ?? [];
         const doubtful = parent
-          ? isMarked(parent) || stateOf(parent).status === 'destroyed'
+          ? isMarked(parent) ||
+            (stateOf(parent).status === 'destroyed' && (isNew(record) || isMoved(record, association)))
           : readKey(record, association.staleWith) === null;
         if (doubtful) errorsOf(record).add(association.name, 'blank');
         else if (!parent && isMoved(record, association)) append(toLookUp, association, record);
