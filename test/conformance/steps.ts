@@ -2,7 +2,7 @@ import { Abort, Model, RecordInvalid, RecordNotSaved, Rollback } from 'kinrecord
 import { expect } from 'vitest';
 import type { Models } from './models.js';
 import { applyScope, errorName, toOurSpec, toOurValues, toOurs, toRails } from './names.js';
-import { ageOf } from './tables.js';
+import { ageOf, withTimes } from './tables.js';
 
 function recorded(value) {
   if (Array.isArray(value)) return value.map(recorded);
@@ -15,6 +15,11 @@ function recorded(value) {
 function sorted(list) {
   const rank = (item) => (item instanceof Model ? (item.isNew ? Infinity : (item as any).id) : item);
   return list.toSorted((a, b) => (rank(a) < rank(b) ? -1 : Number(rank(a) > rank(b))));
+}
+
+/** The format does not say where null sorts, so an unordered list is compared whatever its order. */
+function comparable(value, ordered) {
+  return Array.isArray(value) && !ordered ? value.map((item) => JSON.stringify(item)).sort() : value;
 }
 
 function errorsOf(record) {
@@ -148,9 +153,11 @@ export class Run {
   #perform(step) {
     const variables = this.#variables;
     const on = variables.get(step.on);
-    const [attrs = {}, record, records] = [step.attrs, step.record, step.records].map((value) =>
-      toOurValues(value, variables),
-    );
+    const [attrs = {}, record, records] = [
+      withTimes(step.attrs, this.models.file.schema),
+      step.record,
+      step.records,
+    ].map((value) => toOurValues(value, variables));
     const handle = step.assoc && on[toOurs(step.assoc)];
     const association = step.assoc && this.models.association(on.constructor.modelName, step.assoc);
     const modelClass = this.models.classes.get(step.model);
@@ -184,8 +191,10 @@ export class Run {
 
     const value =
       result instanceof Attempt ? result.record : Array.isArray(result) && !step.ordered ? sorted(result) : result;
-    if ('expect' in step)
-      expect(result instanceof Attempt ? result.succeeded : recorded(value), where).toEqual(step.expect);
+    if ('expect' in step) {
+      const answer = result instanceof Attempt ? result.succeeded : recorded(value);
+      expect(comparable(answer, step.ordered), where).toEqual(comparable(step.expect, step.ordered));
+    }
     if (step.errors) expect(errorsOf(value), where).toEqual(step.errors);
     if (Array.isArray(step.as)) step.as.forEach((name, index) => this.#variables.set(name, value[index]));
     else if (step.as) this.#variables.set(step.as, value);

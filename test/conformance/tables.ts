@@ -8,6 +8,13 @@ export function ageOf(time) {
   return year <= 2000 ? 'old' : 'recent';
 }
 
+/** Attributes, at any depth, with a real time for each datetime column that is `old` or `recent`. */
+export function withTimes(attributes, schema) {
+  const isTime = (name) => Object.values<any>(schema).some(({ columns }) => columns[name]?.type === 'datetime');
+  const times = { old: `${OLD.replace(' ', 'T')}Z`, recent: new Date().toISOString() };
+  return attributes && JSON.parse(JSON.stringify(attributes), (name, value) => (isTime(name) && times[value]) || value);
+}
+
 export async function createSchema(knex, schema) {
   for (const [name, { id, columns, indexes = [] }] of Object.entries<any>(schema)) {
     await knex.schema.dropTableIfExists(name).createTable(name, (table) => {
