@@ -21,6 +21,7 @@ export interface Options {
   url?: string;
   models: string;
   migrations: string;
+  historyTable?: string;
   out: string;
   steps?: string;
   all?: boolean;
@@ -30,6 +31,10 @@ export interface Options {
 }
 
 const count = (total: number, noun: string): string => `${total} ${noun}${total === 1 ? '' : 's'}`;
+
+function sourceOf({ migrations: directory, historyTable }: Options): migrations.MigrationSource {
+  return { directory, historyTable };
+}
 
 async function withDatabase({ url, log = false }: Options, work: (db: Database) => Promise<void>): Promise<void> {
   if (!url)
@@ -104,7 +109,7 @@ export function newMigration(name: string, options: Options): void {
 export function migrate(options: Options): Promise<void> {
   return withDatabase(options, async (db) => {
     const onMigration = (name: string): void => console.log(`applied ${name}`);
-    const names = await migrations.migrate(db, { directory: options.migrations, onMigration });
+    const names = await migrations.migrate(db, { ...sourceOf(options), onMigration });
     if (names.length === 0) console.log('Nothing to migrate.');
   });
 }
@@ -113,14 +118,14 @@ export function rollback(options: Options): Promise<void> {
   return withExistingDatabase(options, async (db) => {
     const steps = options.all ? 'all' : Number(options.steps ?? 1);
     const onMigration = (name: string): void => console.log(`rolled back ${name}`);
-    const names = await migrations.rollback(db, { directory: options.migrations, steps, onMigration });
+    const names = await migrations.rollback(db, { ...sourceOf(options), steps, onMigration });
     if (names.length === 0) console.log('Nothing to roll back.');
   });
 }
 
 export function status(options: Options): Promise<void> {
   return withDatabase(options, async (db) => {
-    const list = await migrations.migrationStatus(db, { directory: options.migrations });
+    const list = await migrations.migrationStatus(db, sourceOf(options));
     for (const { name, state } of list) console.log(`${state}  ${name}`);
     if (list.length === 0) console.log('There are no migrations.');
   });
@@ -128,7 +133,7 @@ export function status(options: Options): Promise<void> {
 
 export function unlock(options: Options): Promise<void> {
   return withExistingDatabase(options, async (db) => {
-    await migrations.unlockMigrations(db);
+    await migrations.unlockMigrations(db, { historyTable: options.historyTable });
     console.log('The migration lock is free.');
   });
 }

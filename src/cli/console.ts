@@ -32,17 +32,20 @@ async function feedLines(server: REPLServer, input: PassThrough): Promise<void> 
 /** Runs a REPL with these globals until the user leaves it. */
 export async function runConsole(globals: Dictionary): Promise<void> {
   const piped = process.stdin.isTTY ? undefined : new PassThrough();
-  // In a context of its own, the user's dates and arrays would not be this one's.
+
   const server = start({
     prompt: piped ? '' : 'kinrecord> ',
     input: piped ?? process.stdin,
     output: process.stdout,
     terminal: !piped,
-    useGlobal: true,
+
     ignoreUndefined: true,
   });
-  for (const [name, value] of Object.entries(globals))
-    Object.defineProperty(server.context, name, { value, writable: true, configurable: true, enumerable: true });
+  // The REPL has a context of its own, so a model named Event replaces nobody else's. Its dates must still be ours.
+  const define = (context: object): void =>
+    void Object.defineProperties(context, Object.getOwnPropertyDescriptors({ Date, Uint8Array, ...globals }));
+  define(server.context);
+  server.on('reset', define);
   awaitResults(server);
   await Promise.race([once(server, 'exit'), ...(piped ? [feedLines(server, piped)] : [])]);
 }

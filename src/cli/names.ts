@@ -3,7 +3,7 @@ import { camelCase, snakeCase } from '../mapping/naming.js';
 
 // What a model file imports or may refer to, and what compilers' helpers need.
 const TAKEN_CLASS_NAMES = new Set(
-  'Model BelongsTo HasMany HasOne Array BigInt Boolean Buffer Date Function Number Object Promise Reflect String Symbol'.split(
+  'Model BelongsTo HasMany HasOne Array BigInt Boolean Buffer Date Error Function Map Number Object Promise Reflect Set String Symbol'.split(
     ' ',
   ),
 );

@@ -17,6 +17,7 @@ const url = new Option('--url <url>', 'the database: mysql://…, postgres://…
 const models = new Option('--models <dir>', 'the folder of models').default('models');
 const out = new Option('--out <dir>', 'the folder to write to').default('models');
 const migrations = new Option('--migrations <dir>', 'the folder of migrations').default(DEFAULT_DIRECTORY);
+const history = new Option('--history-table <name>', 'the table of applied migrations (default: knex_migrations)');
 const force = new Option('--force', 'overwrite files that exist');
 const log = new Option('--log', 'print each SQL statement');
 const strict = new Option('--strict', 'fail on warnings too');
@@ -49,10 +50,14 @@ function createProgram(): Command {
     .addHelpText('after', ATTRIBUTES_HELP)
     .action(commands.newModel);
   define(generate, 'migration <name>', 'write an empty migration', migrations, force).action(commands.newMigration);
-  define(program, 'migrate', 'apply the pending migrations', url, migrations, log).action(commands.migrate);
-  define(program, 'rollback', 'undo the latest migration', url, migrations, steps, all, log).action(commands.rollback);
-  define(program, 'status', 'list the migrations, applied and pending', url, migrations).action(commands.status);
-  define(program, 'unlock', 'free the lock that a crashed migration left', url).action(commands.unlock);
+  define(program, 'migrate', 'apply the pending migrations', url, migrations, history, log).action(commands.migrate);
+  define(program, 'rollback', 'undo the latest migration', url, migrations, history, steps, all, log).action(
+    commands.rollback,
+  );
+  define(program, 'status', 'list the migrations, applied and pending', url, migrations, history).action(
+    commands.status,
+  );
+  define(program, 'unlock', 'free the lock that a crashed migration left', url, history).action(commands.unlock);
   define(program, 'erd', 'print a Mermaid diagram of the models', models).action(commands.erd);
   define(program, 'console', 'open a REPL with the models and SQL logging', url, models).action(commands.openConsole);
   return program;

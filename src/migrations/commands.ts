@@ -2,7 +2,7 @@ import { contextOf } from '../database/context.js';
 import { Database, engineOf } from '../database/database.js';
 import { ConfigurationError, InvalidValue } from '../errors.js';
 import { checkOptions, wholeNumber } from '../support/options.js';
-import { HISTORY_TABLE, readHistory } from './history.js';
+import { historyTableOf, locate, readHistory } from './history.js';
 import { MigrationFailed, migratorKnex, runStep } from './run.js';
 import type { Step } from './run.js';
 import { listMigrations, migrationName } from './source.js';
@@ -61,7 +61,7 @@ async function runAll(db: Database, steps: readonly Step[], { onMigration }: Mig
 export async function migrate(db: Database, options: MigrateOptions = {}): Promise<string[]> {
   checkCall('migrate', db, options, [...SOURCE_OPTIONS, 'onMigration']);
   const available = await listMigrations(options);
-  const { historyTable = HISTORY_TABLE } = options;
+  const historyTable = historyTableOf(db.knex, options.historyTable);
   const history = await readHistory(db.knex, historyTable);
   assertPresent([...history.keys()], available);
   // All are loaded first, so that a broken file stops the run before it starts.
@@ -70,7 +70,7 @@ export async function migrate(db: Database, options: MigrateOptions = {}): Promi
     if (!history.has(name)) steps.push({ name, direction: 'up', migration: await load(), historyTable });
   }
   // Reading the version is how knex's migrator is made to create its tables.
-  if (steps.length > 0) await migratorKnex(db).migrate.currentVersion({ tableName: historyTable });
+  if (steps.length > 0) await migratorKnex(db).migrate.currentVersion(locate(historyTable));
   return await runAll(db, steps, options);
 }
 
@@ -82,7 +82,7 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
   checkCall('rollback', db, options, [...SOURCE_OPTIONS, 'onMigration', 'steps']);
   const count = options.steps === 'all' ? Infinity : wholeNumber('The steps option', options.steps ?? 1, 1);
   const available = await listMigrations(options);
-  const { historyTable = HISTORY_TABLE } = options;
+  const historyTable = historyTableOf(db.knex, options.historyTable);
   const history = await readHistory(db.knex, historyTable);
   const names = [...history.keys()].reverse().slice(0, count);
   assertPresent(names, available);
@@ -100,7 +100,7 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
 export async function migrationStatus(db: Database, options: MigrationSource = {}): Promise<MigrationStatus[]> {
   checkCall('migrationStatus', db, options, SOURCE_OPTIONS);
   const available = await listMigrations(options);
-  const { historyTable = HISTORY_TABLE } = options;
+  const historyTable = historyTableOf(db.knex, options.historyTable);
   const history = await readHistory(db.knex, historyTable);
   return [...new Set([...available.keys(), ...history.keys()])].sort().map((name) => ({
     name,
@@ -114,5 +114,5 @@ export async function unlockMigrations(
   options: Pick<MigrationSource, 'historyTable'> = {},
 ): Promise<void> {
   checkCall('unlockMigrations', db, options, ['historyTable']);
-  await migratorKnex(db).migrate.forceFreeMigrationsLock({ tableName: options.historyTable ?? HISTORY_TABLE });
+  await migratorKnex(db).migrate.forceFreeMigrationsLock(locate(historyTableOf(db.knex, options.historyTable)));
 }

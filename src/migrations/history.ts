@@ -5,9 +5,22 @@ import { migrationName } from './source.js';
 export const HISTORY_TABLE = 'knex_migrations';
 export const lockTableOf = (historyTable: string): string => `${historyTable}_lock`;
 
+/** The given table, else the one in the application's own knex configuration, else knex's default. */
+export function historyTableOf(knex: Knex, given: string | undefined): string {
+  const { tableName = HISTORY_TABLE, schemaName } = (knex.client as Knex.Client).config.migrations ?? {};
+  return given ?? (schemaName ? `${schemaName}.${tableName}` : tableName);
+}
+
+/** A table's name as knex's migrator takes it. */
+export function locate(table: string): { tableName: string; schemaName: string | undefined } {
+  const [tableName, schemaName] = table.split('.').reverse() as [string, string?];
+  return { tableName, schemaName };
+}
+
 /** From each applied migration's name to the name in its row, to which knex's own command adds the extension. Oldest first. */
 export async function readHistory(knex: Knex, table: string): Promise<Map<string, string>> {
-  if (!(await knex.schema.hasTable(table))) return new Map();
+  const { tableName, schemaName } = locate(table);
+  if (!(await (schemaName ? knex.schema.withSchema(schemaName) : knex.schema).hasTable(tableName))) return new Map();
   const recorded = (await knex(table).orderBy('id').pluck('name')) as string[];
   return new Map(recorded.map((name) => [migrationName(name), name]));
 }

@@ -5,6 +5,7 @@ import { InvalidValue } from '../errors.js';
 import { catalogOf, readTable } from '../schema/introspect.js';
 import type { Table } from '../schema/table.js';
 import { cached, toList } from '../support/lists.js';
+import { quoted } from '../support/values.js';
 
 interface ColumnInternals {
   _type: string;
@@ -92,21 +93,32 @@ export function copyOwnKey(table: Knex.TableBuilder, column: Knex.ColumnBuilder,
   return nameOf(found);
 }
 
-/** A schema builder does nothing until it is awaited. The result lists the changes that were described but never run. */
-export function watchSchemaBuilders(knex: Knex): () => string[] {
+const CHANGES_SOMETHING = /^\s*(create|alter|drop|rename|truncate|insert|update|delete)\s/i;
+
+/** A builder does nothing until it is awaited. The result lists the schema changes and raw writes that never ran. */
+export function watchBuilders(knex: Knex): () => string[] {
   const client = knex.client as Knex.Client;
-  const create = (Object.getPrototypeOf(client) as Knex.Client).schemaBuilder.bind(client);
-  const idle = new Set<{ _sequence: { method: string; args: unknown[] }[] }>();
-  client.schemaBuilder = () => {
-    const builder = create();
-    const compile = builder.toSQL.bind(builder);
-    idle.add(builder as never);
-    builder.toSQL = () => {
-      idle.delete(builder as never);
-      return compile();
+  const unwatched = Object.getPrototypeOf(client) as Knex.Client;
+  const idle = new Map<object, () => string[]>();
+  function watch<Builder extends { toSQL(): unknown }>(builder: Builder, describe: () => string[]): Builder {
+    const compile = builder.toSQL.bind(builder) as (...args: unknown[]) => unknown;
+    idle.set(builder, describe);
+    builder.toSQL = (...args: unknown[]) => {
+      idle.delete(builder);
+      return compile(...args);
     };
     return builder;
+  }
+
+  client.schemaBuilder = () => {
+    const builder = unwatched.schemaBuilder.call(client);
+    const { _sequence } = builder as unknown as { _sequence: { method: string; args: unknown[] }[] };
+    return watch(builder, () => _sequence.map(({ method, args }) => `${method}(${quoted(args[0])})`));
   };
-  return () =>
-    [...idle].flatMap(({ _sequence }) => _sequence.map(({ method, args }) => `${method}('${String(args[0])}')`));
+  client.raw = (...args: unknown[]) => {
+    const raw = unwatched.raw.apply(client, args) as Knex.Raw;
+    const [sql] = args;
+    return typeof sql === 'string' && CHANGES_SOMETHING.test(sql) ? watch(raw, () => [`raw(${quoted(sql)})`]) : raw;
+  };
+  return () => [...idle.values()].flatMap((describe) => describe());
 }

@@ -64,7 +64,7 @@ function keyOf(
   { primaryKey }: ReferenceOptions,
 ): TableColumn {
   if (!target) {
-    const fix = 'Create it first, or name the right one with the toTable option.';
+    const fix = 'Create it before this one, or name the right one with the toTable option.';
     throw new InvalidValue(`${subject} points at the table ${quoted(name)}, which does not exist. ${fix}`);
   }
   const wanted = primaryKey ?? (target.primaryKey.length === 1 ? target.primaryKey[0] : undefined);

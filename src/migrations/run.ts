@@ -2,8 +2,8 @@ import type { Knex } from 'knex';
 import { engineOf } from '../database/database.js';
 import type { Database } from '../database/database.js';
 import { InvalidValue, KinrecordError } from '../errors.js';
-import { lockTableOf, readHistory } from './history.js';
-import { watchSchemaBuilders } from './knex-internals.js';
+import { locate, lockTableOf, readHistory } from './history.js';
+import { watchBuilders } from './knex-internals.js';
 import { migrationName } from './source.js';
 import type { Migration } from './source.js';
 import { sqliteTransaction } from './sqlite-transaction.js';
@@ -48,7 +48,7 @@ async function isDue(knex: Knex, { name, direction, historyTable }: Step): Promi
 async function perform(db: Database, knex: Knex, step: Step): Promise<void> {
   // Without a transaction, knex reads the history before it takes the lock.
   if (!(await isDue(knex, step))) throw new InvalidValue('Another process has just run it. Try again.');
-  const neverRun = watchSchemaBuilders(knex);
+  const neverRun = watchBuilders(knex);
   await db.using(knex, () => step.migration[step.direction]!(knex));
   const [forgotten] = neverRun();
   if (forgotten) throw new InvalidValue(`${forgotten} never ran, because it was not awaited. Put await before it.`);
@@ -59,7 +59,7 @@ async function handToKnex(db: Database, knex: Knex, step: Step): Promise<void> {
   const run = (given: Knex): Promise<void> => perform(db, given, step);
   await knex.migrate[step.direction]({
     name: step.name,
-    tableName: step.historyTable,
+    ...locate(step.historyTable),
     disableTransactions: true,
     disableMigrationsListValidation: true,
     migrationSource: {

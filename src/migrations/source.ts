@@ -22,7 +22,7 @@ export interface MigrationSource {
   directory?: string | URL;
   /** Migrations by name, instead of a folder: for bundled programs. */
   migrations?: Readonly<Record<string, Migration>>;
-  /** By default `knex_migrations`. The lock's table has the same name with `_lock`. */
+  /** By default the knex configuration's, or `knex_migrations`. The lock's table has the same name with `_lock`. */
   historyTable?: string;
 }
 

@@ -60,11 +60,16 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
 
   test('console awaits each line, logs SQL, survives errors, and ends though a model file left a timer', async () => {
     const { db, url } = await freshDatabase();
-    await createTables(db, { users: { type: 'string' } });
-    const folder = folderWith({ 'all.ts': `${MODELS}\nsetInterval(() => {}, 60_000);` });
+    await createTables(db, { users: { type: 'string' }, errors: { at: 'datetime' } });
+    const folder = folderWith({
+      'all.ts': `${MODELS}\nsetInterval(() => {}, 60_000);`,
+      'error.ts': `import { Model, column } from 'kinrecord';
+        export class Error extends Model { @column('integer') declare id; @column('datetime') declare at; }`,
+    });
     const input = [
       'const user = await User.create({',
       'id: 41 })',
+      'Error.create({ at: new Date(0) })',
       'User.find(7)',
       'nothing',
       'User.where({ id: gt(user.id - 1) }).ids()',
@@ -73,7 +78,9 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
       input: input.join('\n'),
       env: { DATABASE_URL: url },
     });
-    expect(out).toMatch(/ms {2}insert into `users`.*RecordNotFound.*nothing is not defined.*\[ 41 \]\n$/s);
+    expect(out).toMatch(
+      /ms {2}insert into `users`.*at: 1970-01-01T00.*RecordNotFound.*nothing is not defined.*\[ 41 \]\n$/s,
+    );
     expect(code).toBe(0);
   });
 

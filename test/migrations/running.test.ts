@@ -10,7 +10,7 @@ import {
   unlockMigrations,
 } from 'kinrecord/migrations';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { dialect } from '../support/database.js';
+import { dialect, knexClient } from '../support/database.js';
 import { folderWith, freshDatabase, writeFiles } from './support.js';
 
 const poolOfOne = dialect === 'sqlite' ? {} : { pool: { max: 1 } };
@@ -94,6 +94,27 @@ describe('the history', () => {
     expect(await db.knex.schema.hasTable('knex_migrations')).toBe(false);
   });
 
+  test('follows an application’s own knex: its history table, and its mapping of names', async () => {
+    const { url } = await freshDatabase();
+    const schemaName = dialect === 'postgres' ? 'public' : undefined;
+    const db = await connect({
+      client: knexClient,
+      connection: dialect === 'sqlite' ? { filename: url.slice('sqlite:'.length) } : url,
+      useNullAsDefault: true,
+      migrations: { tableName: 'versions', schemaName },
+      wrapIdentifier: (name, wrap) => wrap(name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)),
+    });
+    try {
+      const migrations = { '1_a': creating('oneThing'), '2_b': creating('otherThing') };
+      await migrate(db, { migrations });
+      await rollback(db, { migrations });
+      expect(await db.knex('versions').pluck('name')).toEqual(['1_a']);
+      expect([await db.knex('one_thing'), await db.knex('oneThing')]).toEqual([[], []]);
+    } finally {
+      await db.close();
+    }
+  });
+
   test('the status writes nothing, and a missing file stops a run', async () => {
     const { db } = await freshDatabase();
     await migrationStatus(db, { migrations: { '1_a': creating('a') } });
@@ -147,6 +168,23 @@ describe('failure', () => {
       "createTable('books_genres') never ran, because it was not awaited",
     );
     expect(await history(db)).toEqual([]);
+  });
+
+  test('a raw write that is not awaited fails, but an unused fragment does not', async () => {
+    const { db } = await freshDatabase();
+    const running = (sql) => migrate(db, { migrations: { '1_raw': { up: (knex) => void knex.raw(sql) } } });
+    await expect(running('create table a (id integer)')).rejects.toThrow(
+      "raw('create table a (id integer)') never ran",
+    );
+    expect(await running('created_at > 1')).toEqual(['1_raw']);
+  });
+
+  test.runIf(dialect === 'postgres')('a concurrent index needs transaction: false', async () => {
+    const { db } = await freshDatabase(poolOfOne);
+    const up = (knex) => knex.raw('create index concurrently on a (name)');
+    const running = (config) => migrate(db, { migrations: { '1_a': creating('a'), '2_index': { up, config } } });
+    await expect(running({})).rejects.toThrow('cannot run inside a transaction');
+    expect(await running({ transaction: false })).toEqual(['2_index']);
   });
 
   test('a migration without up or down is refused before any other runs', async () => {

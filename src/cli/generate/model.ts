@@ -91,7 +91,7 @@ async function targetOf({ property, targets }: Attribute, ownName: string, direc
     if (!(error instanceof KinrecordError)) throw error;
   }
   console.log(
-    `note: ${property} assumes a model ${name} in ${path}, on the table ${conventional.table}. For another model, write ${property}:references:User.`,
+    `note: ${property} assumes a model ${name} in ${path}, whose table ${conventional.table} an earlier migration creates. For another model, write ${property}:references:User and add --force.`,
   );
   return conventional;
 }

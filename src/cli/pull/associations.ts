@@ -40,12 +40,11 @@ function freeName(owner: Draft, ...candidates: string[]): string {
 /** What the parent is to the child: `owner` for `owner_id`, `country` for `country_code`. */
 function roleOf({ from, to, parents }: Link): string {
   const last = from.at(-1)!;
+  if (last.property === 'id') return nounOf(parents[0]!);
   if (from.length > 1) return stemOf(last) ?? nounOf(parents[0]!);
   const suffix = `_${words((to ?? parents[0]!.key)[0]!.column.name)}`;
   const name = words(last.column.name);
-  return (
-    stemOf(last) ?? (name.endsWith(suffix) ? name.slice(0, -suffix.length) : name === 'id' ? nounOf(parents[0]!) : name)
-  );
+  return stemOf(last) ?? (name.endsWith(suffix) ? name.slice(0, -suffix.length) : name);
 }
 
 function counterOption({ child, parents }: Link, isOnly: boolean, role: string): string | true | undefined {
@@ -112,10 +111,13 @@ function isObvious(link: Link, parent: Draft, siblings: readonly Link[]): boolea
   return role === nounOf(parent) || !siblings.some((other) => other !== link && other.parents.includes(parent));
 }
 
-function idsOf(owner: Draft, property: string, { modelName, key }: Draft): Pick<AssociationSource, 'ids'> {
-  const plural = snakeCase(property);
+/** Adds a many-to-many association, with a type for its ids. */
+function addLinked(owner: Draft, target: Draft, source: Omit<AssociationSource, 'targets'>): void {
+  const { className, modelName, key } = target;
+  const plural = snakeCase(source.property);
   const name = `${camelCase(tableName(modelName) === plural && !modelName.includes(':') ? modelName : singularize(plural))}Ids`;
-  return key.length === 1 && !isTaken(owner, name) ? { ids: { property: name, type: key[0]!.type } } : {};
+  const ids = key.length === 1 && !isTaken(owner, name) ? { property: name, type: key[0]!.type } : undefined;
+  owner.associations.push({ ...source, targets: [className], ids });
 }
 
 /** The members at the far end of a link table. In a self-join, `users` alone would not say which way it goes. */
@@ -134,13 +136,7 @@ function addHabtm(pair: Pair): void {
   });
   const isConventional = joinTable === joinTableName(owner.table.name, target.table.name);
   const options = { joinTable: isConventional ? undefined : joinTable, foreignKey, associationForeignKey };
-  owner.associations.push({
-    macro: 'habtm',
-    property,
-    targets: [target.className],
-    options,
-    ...idsOf(owner, property, target),
-  });
+  addLinked(owner, target, { macro: 'habtm', property, options });
 }
 
 function addThrough(pair: Pair, names: ReadonlyMap<Link, Names>): void {
@@ -152,13 +148,7 @@ function addThrough(pair: Pair, names: ReadonlyMap<Link, Names>): void {
     through: names.get(pair[0])!.children.get(owner),
     source: camelCase(singularize(snakeCase(property))) === source ? undefined : source,
   };
-  owner.associations.push({
-    macro: 'hasManyThrough',
-    property,
-    targets: [target.className],
-    options,
-    ...idsOf(owner, property, target),
-  });
+  addLinked(owner, target, { macro: 'hasManyThrough', property, options });
 }
 
 function asPair(links: readonly Link[]): Pair | undefined {

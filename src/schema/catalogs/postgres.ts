@@ -10,7 +10,7 @@ const TYPES: TypePatterns = [
   [/^numeric\b/, 'decimal'],
   [/^timestamp\b/, 'datetime'],
   [/^date$/, 'date'],
-  [/^(character|enum|time|inet|cidr|macaddr8?|bit|name|ltree)\b/, 'string'],
+  [/^(character|enum|time|inet|cidr|macaddr8?|bit|money|name|ltree)\b/, 'string'],
   [/^(text|citext|xml)$/, 'text'],
   [/^bytea$/, 'binary'],
   [/^jsonb?$/, 'json'],
