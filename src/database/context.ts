@@ -36,9 +36,15 @@ export function contextId(): number {
   return storage.getStore()?.id ?? 0;
 }
 
+/** A worker that schedules itself from inside a block would otherwise keep every earlier context alive. */
+function without(context: Context | undefined, engine: Engine): Context | undefined {
+  if (!context || context.engine === engine) return context?.outer;
+  return { ...context, outer: without(context.outer, engine) };
+}
+
 export function enter<T>(engine: Engine, changes: Partial<Pick<Context, 'frame' | 'replica'>>, body: () => T): T {
   const { frame, replica } = { ...contextOf(engine), ...changes };
-  return storage.run({ id: ++lastId, engine, frame, replica, outer: storage.getStore() }, body);
+  return storage.run({ id: ++lastId, engine, frame, replica, outer: without(storage.getStore(), engine) }, body);
 }
 
 export function pinToPrimary(engine: Engine): void {

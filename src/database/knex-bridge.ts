@@ -18,7 +18,8 @@ interface KnexQuery {
   bindings?: readonly unknown[];
 }
 
-const facades = new WeakMap<Wire, Knex>();
+const facades = new WeakMap<Frame, Knex>();
+const facadeFrames = new WeakMap<Knex, Frame>();
 const borrowedFrames = new WeakMap<Knex.Transaction, Frame>();
 
 const isRead = ({ sql }: KnexQuery): boolean => /^[\s(]*(select|explain|show)\b/i.test(sql);
@@ -107,16 +108,13 @@ function createFacade(opened: Frame): Knex {
   };
   Object.assign(client, { transaction: nest });
   Object.assign((facade as unknown as { context: object }).context, { transaction: nest });
+  facadeFrames.set(facade, opened);
   return Object.assign(facade, { isTransaction: true, userParams: wire.engine.knex.userParams });
 }
 
 /** A knex whose statements take their turn in the transaction, and whose failures it notices. */
 export function knexIn(frame: Frame): Knex {
-  return frame.wire.borrowed ?? cached(facades, frame.wire, () => createFacade(rootOf(frame)));
-}
-
-function rootOf(frame: Frame): Frame {
-  return frame.parent ? rootOf(frame.parent) : frame;
+  return frame.wire.borrowed ?? cached(facades, frame, () => createFacade(frame));
 }
 
 /** knex resolves a transaction that was rolled back without an error, so its last statement has to tell. */
@@ -153,13 +151,14 @@ function borrow(engine: Engine, trx: Knex.Transaction): Frame {
   return frame;
 }
 
-/** Runs the body in a transaction that knex opened, and that knex will end. */
+/** Runs the body in a transaction that another will end: one that knex opened, or one that `current()` gave out. */
 export async function joinKnex<T>(engine: Engine, trx: Knex, body: () => T | PromiseLike<T>): Promise<T> {
-  // The pool itself, as a migration without a transaction gets it, or what `current()` gave out.
-  if (!('executionPromise' in trx)) return await enter(engine, {}, async () => await body());
+  const borrowed = 'executionPromise' in trx ? (trx as Knex.Transaction) : undefined;
+  const frame = borrowed ? cached(borrowedFrames, borrowed, () => borrow(engine, borrowed)) : facadeFrames.get(trx);
+  // The pool itself, as a migration without a transaction gets it.
+  if (!frame) return await enter(engine, {}, async () => await body());
+  if (frame.wire.engine !== engine) throw new InvalidValue('db.using() was given a transaction of another database.');
 
-  const borrowed = trx as Knex.Transaction;
-  const frame = cached(borrowedFrames, borrowed, () => borrow(engine, borrowed));
   const ambient = contextOf(engine)?.frame;
   pinToPrimary(engine);
   const value = await enter(engine, ambient?.wire === frame.wire ? {} : { frame }, async () => await body());

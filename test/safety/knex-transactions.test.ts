@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { InvalidValue, NotNullViolation, RecordNotUnique, TransactionClosed } from 'kinrecord';
 import { beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { dialect, useDatabase } from '../support/database.js';
@@ -52,6 +53,14 @@ describe('db.current()', () => {
       await context.db.transaction(() => outer('genres').insert({ name: 'Kept' }));
     });
     expect(await names()).toEqual(['Kept']);
+  });
+
+  test('brings code from another async context into the transaction, through using', async () => {
+    const elsewhere = AsyncResource.bind((trx) => context.db.using(trx, () => Genre.create({ name: 'Novel' })));
+    const nested = () => context.db.transaction(() => elsewhere(context.db.current()));
+    const work = context.db.transaction(() => nested().then(stop));
+    await expect(work).rejects.toThrow('Stop');
+    expect(await names()).toEqual([]);
   });
 
   test('refuses queries once its transaction has ended', async () => {

@@ -108,11 +108,14 @@ export async function wrongCounters(db: Database) {
 export const range = (length: number) => Array.from({ length }, (_, index) => index);
 export const sorted = (numbers: number[]) => numbers.toSorted((a, b) => a - b);
 
-/** Creates records one after another, so that their ids rise. */
-export async function createMany(model, count: number, attributes = {}) {
-  const label = model === Book ? 'title' : 'name';
-  const records: any[] = [];
-  for (const index of range(count))
-    records.push(await model.create({ [label]: `${model.name} ${index}`, ...attributes }));
-  return records;
+/** Records in the order of their ids. */
+export async function createMany(model, count: number, attributes?: object): Promise<any[]> {
+  const rows = range(count).map((index) => ({
+    [model === Book ? 'title' : 'name']: `${model.name} ${index}`,
+    ...attributes,
+  }));
+  // insertAll is quicker, but moves no counters.
+  if (attributes) for (const row of rows) await model.create(row);
+  else await model.insertAll(rows);
+  return (await model.order({ id: 'desc' }).limit(count)).reverse();
 }
