@@ -4,7 +4,7 @@ import type { Model } from './api/model.js';
 const STACK_FRAMES = 60;
 
 // Names are spelled out because minifiers rename classes.
-function identify(errorClass: { prototype: Error }, name: string): void {
+export function identify(errorClass: { prototype: Error }, name: string): void {
   const code = name.replace(/(?<=[a-z])(?=[A-Z])/g, '_').toUpperCase();
   const hidden = { writable: true, configurable: true };
   Object.defineProperties(errorClass.prototype, { name: { ...hidden, value: name }, code: { ...hidden, value: code } });
