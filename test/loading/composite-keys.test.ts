@@ -104,7 +104,7 @@ test.each(
     [Order, 'gifts', ['', 'b1', '', '', '']],
     [Order, 'memos', ['', 'a1', '', 'b1', '']],
   ].map(([model, name, expected]) => [name, model, expected]),
-)('%s matches on every part of the key', async (name, model, expected) => {
+)('%s matches on every part of the key', async (name: string, model, expected) => {
   const all = model.order('shop', 'number');
   const sizes = expected.map((members) => (members ? members.split(' ').length : 0));
   expect((await inTurn(await all, (owner) => owner[name].reload())).map(labels)).toEqual(expected);
