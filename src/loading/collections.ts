@@ -88,6 +88,18 @@ export async function isMember(owner: Rec, association: Association, record: Rec
   );
 }
 
+const indexes = new WeakMap<readonly Rec[], { length: number; records: Map<unknown, Rec> }>();
+
+/** Kept between calls, so that a loop over members stays linear. A slot's list is only ever appended to. */
+function byIdentity(list: readonly Rec[]): Map<unknown, Rec> {
+  const known = indexes.get(list);
+  if (known?.length === list.length) return known.records;
+  const records = new Map(list.toReversed().map((record) => [identityOf(record), record]));
+  // Saving gives a new record another identity.
+  if (!list.some(isNew)) indexes.set(list, { length: list.length, records });
+  return records;
+}
+
 export function joinRecordOf(owner: Rec, association: Association, record: Rec): Rec {
   const { label, name } = association;
   if (association.kind !== 'through')
@@ -110,5 +122,5 @@ export function joinRecordOf(owner: Rec, association: Association, record: Rec):
     association.through.kind === 'has' && association.through.target.base === metaOfRecord(join).base
       ? findSlot(owner, association.through)?.records
       : undefined;
-  return siblings?.find((sibling) => identityOf(sibling) === identityOf(join)) ?? join;
+  return (siblings && byIdentity(siblings).get(identityOf(join))) ?? join;
 }

@@ -68,6 +68,12 @@ test('a through association gives its join records, and leaves its through unloa
   expect(() => user.notes.loaded).toThrow(NotLoaded);
 });
 
+test("a join record is the object in the owner's own collection, once that is loaded", async () => {
+  const user = await User.preload('notedTasks', 'notes').find(1);
+  for (const task of user.notedTasks.loaded) expect(user.notes.loaded).toContain(user.notedTasks.joinRecord(task));
+  expect(user.notedTasks.loaded).toHaveLength(2);
+});
+
 test('an unknown name is refused at once, at any depth', () => {
   expect(() => User.preload({ owned: 'projet' })).toThrow(/Task has no association 'projet'.*project/);
   expect(() => Note.preload({ subject: 'nothing' })).toThrow(UnknownAttribute);
