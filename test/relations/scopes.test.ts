@@ -55,6 +55,22 @@ describe('a scope', () => {
   });
 });
 
+test('extend adds methods to one association, with the association as this', async () => {
+  class Lead extends User {
+    @hasMany(() => Task, {
+      foreignKey: 'ownerId',
+      extend: {
+        earned() {
+          return this.completed().sum('points');
+        },
+      },
+    })
+    declare duties;
+  }
+  const lead = await Lead.find(1);
+  expect([await lead.duties.earned(), 'earned' in lead.tasks]).toEqual([4, false]);
+});
+
 describe('a default scope', () => {
   let wanted = false;
 
