@@ -1,6 +1,5 @@
 import { RecordInvalid, RecordNotSaved } from '../errors.js';
 import type { Association, BelongsTo } from '../mapping/association.js';
-import { readKey } from '../mapping/keys.js';
 import { hasChanges } from '../records/changes.js';
 import { findSlot, slotsOf } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
@@ -16,6 +15,7 @@ import { addLinks, noteLinked, takeStaged } from './links/slots.js';
 import { savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { assertCurrent } from './rows.js';
+import { isKeyed } from './staging/members.js';
 import { pointAtParent } from './staging/pointers.js';
 import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
 
@@ -142,12 +142,10 @@ function dueLinks({ autosave }: Owning, { slot }: Holding): Link[] {
 function linksToWrite(op: Operation, association: Owning, owner: Rec, links: Link[]): Link[] {
   if (association.kind !== 'has' || op.progress.inserted.has(owner)) return links;
   const { to, from } = association.hop;
-  // Once saved by itself, a record that points at another owner was moved there on purpose.
+  // Once saved by itself, a record that points elsewhere was moved on purpose.
   return links.filter(
-    ({ record }) =>
-      isNew(record) ||
-      readKey(record, to[0]!) === null ||
-      (hasChanges(record) && pointsAt(record, to[0]!, owner, from)),
+    (link) =>
+      !isKeyed(link) || isNew(link.record) || (hasChanges(link.record) && pointsAt(link.record, to[0]!, owner, from)),
   );
 }
 

@@ -181,6 +181,14 @@ describe.each(COLLECTIONS)('a stored member of a $kind', ({ name, joinTable }) =
       expect(await stored()).toEqual(['edited']);
     });
 
+    test('keeps an edit that was assigned before an id list', async () => {
+      const { Author, a, b, stored, ...seeded } = await seed({ nestedAttributes });
+      const author = await Author.find(seeded.author.id);
+      const entries = [a, b].map(({ id }) => ({ id, name: 'edited' }));
+      await author.update({ [key]: entries, [`${name.slice(0, -1)}Ids`]: [a.id] });
+      expect(await stored()).toEqual(['edited']);
+    });
+
     test('is edited together with an id list', async () => {
       const { Author, a, stored, ...seeded } = await seed({ nestedAttributes });
       const author = await Author.find(seeded.author.id);
@@ -287,6 +295,14 @@ test('members lead back to the very owner, however they came', async () => {
   );
   await author.books.delete(pushed);
   expect(await pushed.author).toBeNull();
+});
+
+test("a built record that was saved and then detached is not taken back by its owner's save", async () => {
+  const author = await library().Author.create({ name: 'ann' });
+  const book = await author.books.build({ name: 'a' }).save();
+  await book.update({ author: null });
+  await author.save();
+  expect(await context.column('books', 'author_id')).toEqual([null]);
 });
 
 test('a built record that is given to another owner is saved there', async () => {

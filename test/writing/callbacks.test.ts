@@ -158,6 +158,14 @@ describe('a callback', () => {
     expect([await context.column('authors'), log.sort()]).toEqual([['wrote b'], ['afterCreate a', 'afterCreate b']]);
   });
 
+  test('that saves a new owner again loses none of its staged records', async () => {
+    const { Author, Book } = library();
+    const note = await (await Book.create({ name: 'other' })).notes.create({ name: 'moved' });
+    Book.observe({ afterCreate: async (book) => (await book.author).save() });
+    const author = await Author.create({ name: 'ann', books: [Book.new({ name: 'a' })], notes: [note] });
+    expect(await storedNames(context, author, 'notes')).toEqual(['moved']);
+  });
+
   test('of a child may save a sibling that is still waiting', async () => {
     const { Author, Book } = library();
     const [a, b] = ['a', 'b'].map((name) => Book.new({ name }));
@@ -302,6 +310,16 @@ describe.each(COLLECTIONS)('a rollback, on a $kind', ({ name, ids, target }) => 
     expect(namesOf(await seeded.author[name])).toEqual(['a', 'b']);
     await write(seeded);
     expect(await storedNames(context, seeded.author, name)).toEqual(expected.split(''));
+  });
+
+  test('leaves a list that was assigned after the write', async () => {
+    const { author, a, c } = await seed();
+    await rolledBack(async () => {
+      await author[name].push(c);
+      author[ids] = [a.id];
+    });
+    await author.save();
+    expect(await storedNames(context, author, name)).toEqual(['a']);
   });
 
   test('leaves staged what was staged, before the save and after it', async () => {

@@ -113,6 +113,13 @@ describe('hasOne', () => {
     expect(await context.column('bios')).toEqual(expected);
   });
 
+  test('a built record that fails its own save leaves the old one', async () => {
+    const author = await library({ 'Author.bio': { dependent: 'destroy' } }).Author.create({ name: 'ann' });
+    const old = await author.bio.create({ name: 'a' });
+    expect(await author.bio.build({ name: '' }).trySave()).toBe(false);
+    expect([await context.column('bios'), old.isDestroyed]).toEqual([['a'], false]);
+  });
+
   test("a dependent of 'delete' removes the old row without callbacks", async () => {
     const { Author, Bio } = library({ 'Author.bio': { dependent: 'delete' } });
     const log = watch(Bio, 'afterDestroy');

@@ -127,8 +127,15 @@ export function setMembers(owner: Rec, association: Association, records: readon
 }
 
 export function setIds(owner: Rec, association: Association, ids: readonly unknown[]): void {
-  if (ids.length === 0) setMembers(owner, association, []);
-  else stageIds(owner, association, ids);
+  if (ids.length === 0) return setMembers(owner, association, []);
+  const waiting = findSlot(owner, association)?.staged?.nested;
+  stageIds(owner, association, ids);
+  if (!waiting) return;
+  // Nested attributes that were assigned first still apply to the members that stay.
+  const model = nestedTarget(owner, association);
+  const idOf = (id: unknown): unknown => keyId(castKey(id, model.key), model.key);
+  const kept = new Set<unknown>(ids.map(idOf).filter((id) => id !== null));
+  slotOf(owner, association).stage().nested = waiting.filter((entry) => kept.has(idOf(entryId(model, entry))));
 }
 
 export function stageBuilt(owner: Rec, association: Association, record: Rec): Rec {

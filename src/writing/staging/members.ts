@@ -12,6 +12,13 @@ import { noteReplacement, reserveSeat } from './replacements.js';
 /** Makes the link for a record, with its join record if the association has one. */
 export type MakeLink = (record: Rec) => Link;
 
+const keyed = new WeakSet<Link>();
+
+/** Whether staging gave the record its owner's key, so that the record's own save makes the link. */
+export function isKeyed(link: Link): boolean {
+  return keyed.has(link);
+}
+
 /** Only a through association can hold one record twice. */
 export function allowsRepeats(association: Association): boolean {
   return association.kind === 'through' && association.many && !association.unique;
@@ -53,6 +60,7 @@ function stageLink(association: Association, link: Link): void {
     // A stored record keeps its key until the save, but must already pass as belonging to a new owner.
     if (isNew(record)) pointAtOwner(directly, owner, association, record);
     else if (inverse) hold(record, inverse, [owner]).stage();
+    if (isNew(record) && !isNew(owner)) keyed.add(link);
     if (!association.many && !isNew(owner)) reserveSeat(record, { owner, association });
   }
   if (association.kind === 'through' && join && findSlot(owner, association.through)?.records.at(-1) !== join) {
