@@ -5,6 +5,7 @@ import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
 import { cached } from '../support/lists.js';
+import { compileHydrator } from './compile-hydrator.js';
 import { State, construct, fieldsOf } from './state.js';
 import type { Origin, Rec, Stored } from './state.js';
 
@@ -12,27 +13,31 @@ import type { Origin, Rec, Stored } from './state.js';
 export type Hydrator = (row: Row, origin: Origin) => Rec;
 
 const shadowedByFields = new WeakMap<Meta, readonly string[]>();
-const plainHydrators = new WeakMap<Meta, Hydrator>();
+const wholeRowHydrators = new WeakMap<Meta, Hydrator>();
 
 /** A plain class field (`tasks!: HasMany<…>`) hides the prototype's accessor until it is deleted. */
-function instantiate(state: State, known?: readonly string[]): Rec {
+function instantiate(state: State): Rec {
   const { meta } = state;
-  const accessors = known ? undefined : accessorsOf(meta);
+  const accessors = accessorsOf(meta);
   const record = construct(state);
-  const shadowed =
-    known ??
-    cached(shadowedByFields, meta, () =>
-      Object.keys(record)
-        .filter((name) => accessors!.has(name))
-        .reverse(),
-    );
+  const shadowed = cached(shadowedByFields, meta, () =>
+    Object.keys(record)
+      .filter((name) => accessors.has(name))
+      .reverse(),
+  );
   for (const name of shadowed) delete fieldsOf(record)[name];
   return record;
 }
 
 /** A record that is not stored yet, with its columns' defaults. */
 export function blankRecord(meta: Meta): Rec {
-  const record = instantiate(new State(meta, Array.from({ length: meta.columns.length }), undefined));
+  const record = instantiate(
+    new State(
+      meta,
+      meta.columns.map(() => undefined),
+      undefined,
+    ),
+  );
   const fields = fieldsOf(record);
   for (const { property, makeDefault } of meta.columns) {
     // A field initialiser serves as a default too.
@@ -56,34 +61,50 @@ function unselected({ property, label }: Column): PropertyDescriptor {
 }
 
 /** The row becomes the record's `stored`, so that change tracking allocates nothing. */
-function modelHydrator(meta: Meta): Hydrator {
-  const { columns } = meta;
-  let shadowed: readonly string[] | undefined;
-  return (row, origin) => {
-    const record = instantiate(new State(meta, row, origin), shadowed);
-    shadowed ??= shadowedByFields.get(meta);
-    const fields = fieldsOf(record);
-    for (let index = 0; index < columns.length; index++) {
-      const column = columns[index]!;
-      const stored = row[index];
-      if (stored === undefined) {
-        Object.defineProperty(record, column.property, unselected(column));
-      } else {
-        const value = decode(column, stored);
-        const { snapshot } = column.type;
-        fields[column.property] = value;
-        row[index] = snapshot && value !== null ? snapshot(value, stored) : value;
-      }
+function hydrate(meta: Meta, row: Stored, origin: Origin): Rec {
+  const record = instantiate(new State(meta, row, origin));
+  const fields = fieldsOf(record);
+  for (const column of meta.columns) {
+    const stored = row[column.index];
+    if (stored === undefined) {
+      Object.defineProperty(record, column.property, unselected(column));
+    } else {
+      const value = decode(column, stored);
+      const { snapshot } = column.type;
+      fields[column.property] = value;
+      row[column.index] = snapshot && value !== null ? snapshot(value, stored) : value;
     }
-    return record;
-  };
+  }
+  return record;
+}
+
+/** Compiled once a first record has shown that the class's fields need no repair. */
+function wholeRowHydrator(meta: Meta): Hydrator {
+  let chosen = wholeRowHydrators.get(meta);
+  const general: Hydrator = (row, origin) => hydrate(meta, row, origin);
+  return (
+    chosen ??
+    ((row, origin) => {
+      if (chosen) return chosen(row, origin);
+      const record = general(row, origin);
+      const compiles = meta.modelClass !== undefined && shadowedByFields.get(meta)!.length === 0;
+      chosen = cached(wholeRowHydrators, meta, () => (compiles && compileHydrator(meta)) || general);
+      return record;
+    })
+  );
 }
 
 function arrangedHydrator(meta: Meta, names: readonly (string | undefined)[]): Hydrator {
-  const hydrate = cached(plainHydrators, meta, () => modelHydrator(meta));
-  if (meta.columns.every(({ name }, index) => names[index] === name)) return hydrate;
+  if (meta.columns.every(({ name }, index) => names[index] === name)) return wholeRowHydrator(meta);
   const positions = meta.columns.map(({ name }) => names.lastIndexOf(name));
-  return (row, origin) => hydrate(positions.map((position) => row[position]) satisfies Stored, origin);
+  const arranged: Hydrator = positions.includes(-1)
+    ? (row, origin) => hydrate(meta, row, origin)
+    : wholeRowHydrator(meta);
+  return (row, origin) =>
+    arranged(
+      positions.map((position) => row[position]),
+      origin,
+    );
 }
 
 /** `names` says which of the model's columns each position of a row holds, if any. */

@@ -75,15 +75,24 @@ export class Rec {
   }
 }
 
-/** Runs the class's constructor, so that its own fields exist. Columns are for the caller to fill. */
-export function construct(state: State): Rec {
+/** Lets the next model constructor run, and gives its record this state. */
+export function beginConstructing(state: State): void {
   pending = state;
   constructing++;
+}
+
+export function endConstructing(): void {
+  pending = undefined;
+  constructing--;
+}
+
+/** Runs the class's constructor, so that its own fields exist. Columns are for the caller to fill. */
+export function construct(state: State): Rec {
+  beginConstructing(state);
   try {
     return new ((state.meta.modelClass ?? Rec) as new () => Rec)();
   } finally {
-    pending = undefined;
-    constructing--;
+    endConstructing();
   }
 }
 
