@@ -1,0 +1,2 @@
+// The build, as an application would load it.
+export * from '../dist/index.js';
