@@ -60,12 +60,10 @@ async function race(
       while (samples.length < WORKLOADS[workload]!.repeats)
         samples.push(await ask(hosts.get(name)!, { do: 'time', workload }));
       if (round >= 0)
-        rounds
-          .get(name)!
-          .push({
-            wallMs: median(samples.map(({ wallMs }) => wallMs)),
-            cpuMs: median(samples.map(({ cpuMs }) => cpuMs)),
-          });
+        rounds.get(name)!.push({
+          wallMs: median(samples.map(({ wallMs }) => wallMs)),
+          cpuMs: median(samples.map(({ cpuMs }) => cpuMs)),
+        });
     }
   }
   return rounds;
