@@ -21,10 +21,11 @@ export async function resolved(owner: Rec, association: Association): Promise<vo
   if (isUnresolved(owner, association)) await resolveStaged([owner], association);
 }
 
-export async function read(owner: Rec, association: Association): Promise<readonly Rec[]> {
-  if (isUnresolved(owner, association)) await resolveStaged([owner], association);
+/** Not async, to spare each of a thousand batched loads a promise. Its callers are. */
+export function read(owner: Rec, association: Association): Promise<readonly Rec[]> {
+  if (isUnresolved(owner, association)) return resolveStaged([owner], association).then(() => read(owner, association));
   assertLazyAllowed(owner, association);
-  return await loadAssociation(owner, association);
+  return loadAssociation(owner, association);
 }
 
 export async function reload(owner: Rec, association: Association): Promise<readonly Rec[]> {

@@ -13,7 +13,7 @@ export interface QueryEvent {
 
 export type QueryListener = (event: QueryEvent) => unknown;
 
-const MANY_VALUES = /(\?|\$\d+)(?:, (?:\?|\$\d+)){20,}/g;
+const MANY_VALUES = /(\?|\$?\d+)(?:, (?:\?|\$?\d+)){20,}/g;
 const MANY_ROWS = /(\([^()]*\))(?:, \([^()]*\)){5,}/g;
 
 const queries = channel('kinrecord:query');

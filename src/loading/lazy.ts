@@ -81,26 +81,37 @@ async function fetchAhead(request: Request, owner: Rec): Promise<Members[]> {
   return members;
 }
 
-function joinBatch(request: Request, owner: Rec): Batch {
-  const { path, signature, context, engine } = request;
+function findBatch(path: Path, signature: string, context: number, engine: Engine): Batch | undefined {
+  return pending
+    .get(path)
+    ?.get(signature)
+    ?.find(({ request }) => request.context === context && request.engine === engine);
+}
+
+function openBatch(request: Request, owner: Rec): Batch {
+  const { path, signature } = request;
   const batches = cached(
     cached(pending, path, () => new Map()),
     signature,
     () => [],
   );
-  let batch = batches.find((other) => other.request.context === context && other.request.engine === engine);
-  if (!batch) {
-    const owners = new Map<Rec, number>();
-    // A tick callback queued from a microtask runs once all microtasks have, so every load of this turn can join.
-    const turnEnded = new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
-    const members = turnEnded.then(() => {
-      batches.splice(batches.indexOf(batch!), 1);
-      if (batches.length === 0) pending.get(path)!.delete(signature);
-      if (pending.get(path)!.size === 0) pending.delete(path);
-      return owners.size === 1 ? fetchAhead(request, owner) : fetchFor(request, [...owners.keys()]);
-    });
-    batches.push((batch = { request, owners, members }));
-  }
+  const owners = new Map<Rec, number>();
+  // A tick callback queued from a microtask runs once all microtasks have, so every load of this turn can join.
+  const turnEnded = new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+  const members = turnEnded.then(() => {
+    batches.splice(batches.indexOf(batch), 1);
+    if (batches.length === 0) pending.get(path)!.delete(signature);
+    if (pending.get(path)!.size === 0) pending.delete(path);
+    return owners.size === 1 ? fetchAhead(request, owner) : fetchFor(request, [...owners.keys()]);
+  });
+  const batch: Batch = { request, owners, members };
+  batches.push(batch);
+  return batch;
+}
+
+function joinBatch(request: Request, owner: Rec): Batch {
+  const batch =
+    findBatch(request.path, request.signature, request.context, request.engine) ?? openBatch(request, owner);
   if (!batch.owners.has(owner)) batch.owners.set(owner, batch.owners.size);
   return batch;
 }
@@ -110,18 +121,18 @@ function retraced(error: KinrecordError): KinrecordError {
   return new (error.constructor as typeof KinrecordError)(error.message, { cause: error.cause });
 }
 
-async function fetchBatched(request: Request, owner: Rec): Promise<Members> {
-  const batch = joinBatch(request, owner);
-  try {
-    return (await batch.members)[batch.owners.get(owner)!]!;
-  } catch (error) {
-    // The database's own errors have a cause. Any other may be about a row that this owner did not ask for.
-    if (error instanceof KinrecordError && error.cause !== undefined) throw retraced(error);
-    return (await fetchFor(request, [owner]))[0]!;
-  }
+/** After a batch has failed. The database's own errors have a cause; any other may be about a row of another owner. */
+async function fetchAgain(request: Request, owner: Rec, error: unknown): Promise<Members> {
+  if (error instanceof KinrecordError && error.cause !== undefined) throw retraced(error);
+  return await fetchAlone(request, owner);
 }
 
-async function fetchLazily(owner: Rec, association: Association, batched: boolean): Promise<Members> {
+async function fetchAlone(load: Load, owner: Rec): Promise<Members> {
+  return (await fetchFor(load, [owner]))[0]!;
+}
+
+/** Gives the members, a promise of them, or the batch that will bring them, which saves each of its loads a promise. */
+function startLoad(owner: Rec, association: Association, batched: boolean): Members | Promise<Members> | Batch {
   const path = pathFrom(association, owner);
   if (!path) return NO_MEMBERS;
   const scoped = isScoped(path);
@@ -130,11 +141,16 @@ async function fetchLazily(owner: Rec, association: Association, batched: boolea
   if (id === null) return NO_MEMBERS;
 
   const engine = recordEngine(owner);
-  const load = { association, engine, route };
-  const question = batched && engine.settings.autoBatch && (scoped ? questionOf : plainQuestion)(engine, route);
-  if (!question) return (await fetchFor(load, [owner]))[0]!;
-  const request = { ...load, ...question, path, context: contextId() };
-  return Lookahead.of(owner, request)?.take(owner, id, request) ?? (await fetchBatched(request, owner));
+  if (!batched || !engine.settings.autoBatch) return fetchAlone({ association, engine, route }, owner);
+  const context = contextId();
+  // Without scopes, a load asks what the others of its batch ask.
+  let request = scoped ? undefined : findBatch(path, '', context, engine)?.request;
+  if (!request) {
+    const question = (scoped ? questionOf : plainQuestion)(engine, route);
+    if (!question) return fetchAlone({ association, engine, route }, owner);
+    request = { association, engine, route, path, context, signature: question.signature, engines: question.engines };
+  }
+  return Lookahead.of(owner, request)?.take(owner, id, request) ?? joinBatch(request, owner);
 }
 
 export function assertLazyAllowed(owner: Rec, association: Association): void {
@@ -156,7 +172,17 @@ export async function loadAssociation(owner: Rec, association: Association, batc
     const slot = findSlot(owner, association);
     if (slot?.load === 'full') return slot.records;
     const key = currentKey(owner, association);
-    const members = await fetchLazily(owner, association, batched);
+    const started = startLoad(owner, association, batched);
+    let members: Members;
+    if ('owners' in started) {
+      try {
+        members = (await started.members)[started.owners.get(owner)!]!;
+      } catch (error) {
+        members = await fetchAgain(started.request, owner, error);
+      }
+    } else {
+      members = await started;
+    }
     // The foreign key may have been assigned, or the association written, while the statement ran.
     if (key === currentKey(owner, association) && findSlot(owner, association)?.load !== 'full')
       return attach(owner, association, members).records;

@@ -2,8 +2,9 @@ import { NotLoaded } from '../errors.js';
 import type { Association } from '../mapping/association.js';
 import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
 import { readKey } from '../mapping/keys.js';
+import { isText } from '../mapping/value-types.js';
 import { absorb, hasValue, isChanged } from './changes.js';
-import { NO_RECORDS, findSlot, hold, slotOf } from './slot.js';
+import { NO_RECORDS, SharedSlot, findSlot, hold, slotOf } from './slot.js';
 import type { Slot } from './slot.js';
 import { identityOf, isPersisted, metaOfRecord, pointsAt, rareOf, stateOf } from './state.js';
 import type { Rec } from './state.js';
@@ -32,6 +33,10 @@ export function reuse(known: readonly Rec[], { records, joins }: Members): Membe
   return { records: reused, joins };
 }
 
+function isUnmoved(child: Rec, inverse: Association): boolean {
+  return inverse.staleWith.every((column) => hasValue(child, column) && !isChanged(child, column));
+}
+
 /** Leads records back to the very object that they were reached from, unless they have been moved since. */
 export function setInverses(owner: Rec, association: Association, records: readonly Rec[]): void {
   if (records.length === 0) return;
@@ -44,11 +49,31 @@ export function setInverses(owner: Rec, association: Association, records: reado
     const shared = [owner];
     parentSidesOf(association).forEach((inverse, index) => {
       for (const record of inverse ? records : NO_RECORDS) {
-        if (inverse!.staleWith.some((column) => !hasValue(record, column) || isChanged(record, column))) continue;
+        if (!isUnmoved(record, inverse!)) continue;
         if (to.length === 1 || pointsAt(record, to[index]!, owner, from)) hold(record, inverse!, shared);
       }
     });
   }
+}
+
+/**
+ * `setInverses` with one slot for all the records, since a slot for each would be most of a large preload's cost.
+ * False if they need more care: their keys may differ in spelling, or some use associations already.
+ */
+function shareInverse(owner: Rec, association: Association, records: readonly Rec[]): boolean {
+  if (association.kind !== 'has' || association.hop.to.length > 1 || records.length === 0) return false;
+  const [inverse] = parentSidesOf(association);
+  if (!inverse) return true;
+  const [first] = records as [Rec];
+  if (!isUnmoved(first, inverse) || inverse.staleWith.some(({ type }) => isText(type))) return false;
+  const { origin } = stateOf(first);
+  const slot = new SharedSlot(inverse, owner, first);
+  for (const record of records) {
+    const state = stateOf(record);
+    if (state.slots || state.origin !== origin) return false;
+    state.slots = slot;
+  }
+  return true;
 }
 
 /** Puts loaded members into the owner's slot, keeping what is staged there. */
@@ -62,11 +87,11 @@ export function attach(
   const { staged } = slot;
   if (staged && (staged.replace || (!association.many && staged.added.length > 0))) return slot;
 
-  const { records, joins } = reuse(slot.records, members);
-  setInverses(owner, association, records);
-  const pending =
-    staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record)) ?? [];
-  slot.records = pending.length === 0 ? records : [...records, ...pending.map(({ record }) => record)];
+  const allFresh = slot.records.length === 0;
+  const { records, joins } = allFresh ? members : reuse(slot.records, members);
+  if (!(allFresh && shareInverse(owner, association, records))) setInverses(owner, association, records);
+  const pending = staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
+  slot.records = pending?.length ? [...records, ...pending.map(({ record }) => record)] : records;
   slot.load = load;
   slot.count = load === 'full' ? undefined : slot.count;
   slot.joins = joins;

@@ -71,6 +71,24 @@ export class Slot {
   }
 }
 
+/** A loaded parent, in one slot for all its freshly loaded children. Each takes a copy once it uses any association. */
+export class SharedSlot extends Slot {
+  constructor(association: Association, parent: Rec, firstChild: Rec) {
+    super(association, undefined);
+    this.records = [parent];
+    this.load = 'full';
+    this.key = currentKey(firstChild, association);
+  }
+
+  copy(): Slot {
+    const slot = new Slot(this.association, undefined);
+    slot.records = this.records;
+    slot.load = this.load;
+    slot.key = this.key;
+    return slot;
+  }
+}
+
 /** Changes whenever the owner's own foreign key does. */
 export function currentKey(owner: Rec, { staleWith }: Association): unknown {
   if (staleWith.length === 0) return undefined;
@@ -85,7 +103,9 @@ export function currentKey(owner: Rec, { staleWith }: Association): unknown {
 
 /** The slot, if the association was ever used. One that was filled for another foreign key is emptied first. */
 export function findSlot(owner: Rec, association: Association): Slot | undefined {
-  let slot = stateOf(owner).slots;
+  const state = stateOf(owner);
+  if (state.slots instanceof SharedSlot) state.slots = state.slots.copy();
+  let slot = state.slots;
   while (slot && slot.association !== association) slot = slot.next;
   if (slot && association.staleWith.length > 0) {
     const key = currentKey(owner, association);

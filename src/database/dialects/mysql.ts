@@ -21,6 +21,7 @@ interface MysqlConnection extends Connection {
 
 const IN_TRANSACTION = 1;
 const MOST_ITERATIONS = 4294967295;
+const LONGEST_BOUND_LIST = 1000;
 const DATE_STRINGS = ['DATE'];
 const SETTINGS = ['version', 'innodb_autoinc_lock_mode', 'log_bin', 'binlog_format', 'wsrep_on'] as const;
 // A lock timeout under innodb_rollback_on_timeout, and a full lock table.
@@ -136,6 +137,12 @@ export const mysql: Dialect = {
 
   begin: (isolation) => (isolation ? [`set transaction isolation level ${isolation}`, 'begin'] : ['begin']),
   lock: (builder, lock) => void (lock === 'share' || lock === 'latest' ? builder.forShare() : builder.forUpdate()),
+
+  // knex spends longer on each placeholder than the server does on its key, and an integer needs no escaping.
+  inList: (reference, values) =>
+    values.length > LONGEST_BOUND_LIST && values.every(Number.isSafeInteger)
+      ? raw`${reference} in (${values.join(', ')})`
+      : standard.inList(reference, values),
 
   // The empty first branch gives the list its columns' collations. MariaDB and MySQL spell VALUES differently.
   keyList(columns, keys) {
