@@ -15,6 +15,8 @@ interface Line {
 }
 
 const entity = ({ name }: Meta): string => `"${name.replaceAll('"', "'")}"`;
+// Mermaid reads pk, fk and uk as keywords, and $ not at all.
+const attribute = ({ property }: Column): string => property.replaceAll('$', '_').replace(/^[pfu]k$/i, '$&_');
 const sortedNames = (columns: readonly Column[]): string[] => columns.map(({ name }) => name).sort();
 
 function linesOf(association: Association): Line[] {
@@ -62,7 +64,7 @@ function box(model: Meta, lines: readonly Line[]): string[] {
   if (columns.length === 0) return [];
   const rows = columns.map((column) => {
     const marks = [...(model.primaryKey.includes(column) ? ['PK'] : []), ...(keys.includes(column) ? ['FK'] : [])];
-    return `    ${column.type.name} ${column.property.replaceAll('$', '_')} ${marks.join(', ')}`.trimEnd();
+    return `    ${column.type.name} ${attribute(column)} ${marks.join(', ')}`.trimEnd();
   });
   return [`  ${entity(model)} {`, ...rows, '  }'];
 }

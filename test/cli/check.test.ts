@@ -1,6 +1,17 @@
-import { Model, belongsTo, column, connect, habtm, hasMany, hasOne, model, polymorphic, validates } from 'kinrecord';
+import {
+  Model,
+  belongsTo,
+  checkSchema,
+  column,
+  connect,
+  habtm,
+  hasMany,
+  hasOne,
+  model,
+  polymorphic,
+  validates,
+} from 'kinrecord';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { checkSchema } from '../../src/schema/check.js';
 import { folderWith } from '../migrations/support.js';
 import { dialect, useDatabase } from '../support/database.js';
 import { createTables } from '../support/tables.js';

@@ -19,6 +19,7 @@ const MODELS = `import { Model, belongsTo, column, habtm, hasMany, hasManyThroug
   export class Task extends Model {
     @column('integer') declare id;
     @column('integer') declare ownerId;
+    @column('string') declare uk;
     @belongsTo(() => User) declare owner;
     @habtm(() => Tag) declare tags;
   }
@@ -48,7 +49,7 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
   test('erd draws each link once, without a database', async () => {
     const { out } = await kinrecord(folderWith({ 'all.ts': MODELS }), 'erd', '--models', 'all.ts');
     expect(out).toMatch(/^erDiagram\n/);
-    expect(out).toContain('  "Task" {\n    integer id PK\n    integer ownerId FK\n  }\n');
+    expect(out).toContain('  "Task" {\n    integer id PK\n    integer ownerId FK\n    string uk_\n  }\n');
     expect(out.split('\n').filter((line) => line.includes(' : '))).toEqual([
       '  "Tag" }o--o{ "Task" : "tags_tasks"',
       '  "Task" |o..o{ "Note" : "subject"',
