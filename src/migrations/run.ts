@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { engineOf } from '../database/database.js';
 import type { Database } from '../database/database.js';
-import { InvalidValue, KinrecordError } from '../errors.js';
+import { InvalidValue, KinrecordError, identify } from '../errors.js';
 import { locate, lockTableOf, readHistory } from './history.js';
 import { watchBuilders } from './knex-internals.js';
 import { migrationName } from './source.js';
@@ -11,11 +11,7 @@ import { sqliteTransaction } from './sqlite-transaction.js';
 /** A migration could not be applied or rolled back. What it threw is the `cause`. */
 export class MigrationFailed extends KinrecordError {
   static {
-    const hidden = { writable: true, configurable: true };
-    Object.defineProperties(this.prototype, {
-      name: { ...hidden, value: 'MigrationFailed' },
-      code: { ...hidden, value: 'MIGRATION_FAILED' },
-    });
+    identify(this, 'MigrationFailed');
   }
 }
 
