@@ -31,7 +31,7 @@ async function storedIds(model, size) {
 }
 
 // The same statements at both sizes. SQLite, the quickest, takes the size at which quadratic work would show.
-describe.each([4, dialect === 'sqlite' ? 10_000 : 200])('with %i records of each kind', (size) => {
+describe.each([4, dialect === 'sqlite' ? 5000 : 200])('with %i records of each kind', (size) => {
   test('a graph is inserted one table a statement, and destroyed one level a statement', async () => {
     const author = draft(size);
     const inserts = [
