@@ -41,7 +41,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
 
   #with<Result = Relation<M, R, G>>(change: (query: Query) => Partial<Query>): Result {
     const query = queryOf(this);
-    return this[WRAP]({ ...query, ...change(query) }) as Result;
+    return this[WRAP](Object.assign({ ...query }, change(query))) as Result;
   }
 
   #where(make: (query: Query) => Condition): Relation<M, R, G> {

@@ -13,18 +13,11 @@ import { chunksOf, mostKeys, mostTableKeys } from '../sql/chunks.js';
 import { isCompound, isNone, isSliced, withDefaults } from '../sql/query.js';
 import type { Query } from '../sql/query.js';
 import type { Layout } from '../sql/records.js';
-import { along, lastQuery, withLastQuery } from '../sql/route.js';
+import { lastQuery, withLastQuery } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
 import { uniqueBy } from '../support/lists.js';
-import {
-  compileRecords,
-  createOrigin,
-  joinReader,
-  markSiblings,
-  recordReader,
-  rowIdentifier,
-  rowKeyId,
-} from './rows.js';
+import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, keyReader } from './rows.js';
+import { compileMembers } from './templates.js';
 
 export interface FetchOptions {
   /** Owners of one row get one object, as in a preload. Lazy loads that merely share a statement must not. */
@@ -44,8 +37,8 @@ export interface Fetched {
 
 /** The rows of all statements, and for each distinct key the numbers of its rows. */
 interface Grouped {
-  readonly rows: Row[];
-  readonly groups: number[][];
+  rows: Row[];
+  readonly groups: (number[] | undefined)[];
   readonly layout: Layout;
   readonly read: Hydrator;
 }
@@ -64,6 +57,24 @@ function needsKeyTable(route: Route): boolean {
   );
 }
 
+/** Adds each row's number to the groups of its owners. `placesOf` has a function for each key that may name one. */
+function sortRows(
+  { rows, groups }: Grouped,
+  from: number,
+  placesOf: readonly ((row: Row) => number | undefined)[],
+): void {
+  for (let number = from; number < rows.length; number++) {
+    for (const placeOf of placesOf) {
+      const place = placeOf(rows[number]!);
+      if (place === undefined) continue;
+      const group = groups[place];
+      if (!group) groups[place] = [number];
+      // Under `anyOf`, a row may name one owner twice.
+      else if (group[group.length - 1] !== number) group.push(number);
+    }
+  }
+}
+
 async function fetchRows(
   engine: Engine,
   route: Route,
@@ -73,37 +84,28 @@ async function fetchRows(
 ): Promise<Grouped> {
   const columns = route[0]!.hop.to[0]!;
   const report = keys.length === 1 ? 'none' : needsKeyTable(route) ? 'positions' : 'values';
-  const groups = keys.map((): number[] => []);
   let grouped: Grouped | undefined;
-  let firstKey = 0;
+  let end = 0;
 
   for (const chunk of chunksOf(keys, (report === 'positions' ? mostTableKeys : mostKeys)(columns.length))) {
-    const { statement, layout } = compileRecords(
-      engine,
-      along(route, { kind: 'keys', keys: chunk, report }),
-      withJoins,
-    );
+    const start = end;
+    end += chunk.length;
+    const { statement, layout } = compileMembers(engine, route, { kind: 'keys', keys: chunk, report }, withJoins);
     const result = await execute(engine, statement);
-    const { rows } = (grouped ??= { rows: [], groups, layout, read: recordReader(layout, result) });
-    for (const row of result.rows) {
-      const number = rows.push(row) - 1;
-      if (report === 'none') groups[0]!.push(number);
-      for (const positions of layout.owner) {
-        const place =
-          report === 'positions'
-            ? firstKey + Number(row[positions[0]!])
-            : places.get(rowKeyId(row, positions, columns));
-        // Under `anyOf`, a row may also name an owner of another chunk, or one owner twice.
-        if (
-          place !== undefined &&
-          place >= firstKey &&
-          place < firstKey + chunk.length &&
-          groups[place]!.at(-1) !== number
-        )
-          groups[place]!.push(number);
-      }
-    }
-    firstKey += chunk.length;
+    grouped ??= { rows: [], groups: keys.map(() => undefined), layout, read: recordReader(layout, result) };
+    const from = grouped.rows.length;
+    grouped.rows = from === 0 ? result.rows : grouped.rows.concat(result.rows);
+
+    const placesOf = layout.owner.map((positions) => {
+      if (report === 'positions') return (row: Row) => start + Number(row[positions[0]!]);
+      const idOf = keyReader(positions, columns);
+      return (row: Row) => {
+        const place = places.get(idOf(row));
+        // Under `anyOf`, a row may also name an owner of another chunk, which fetches it again.
+        return place !== undefined && place >= start && place < start + chunk.length ? place : undefined;
+      };
+    });
+    sortRows(grouped, from, report === 'none' ? [() => 0] : placesOf);
   }
   return grouped!;
 }
@@ -154,8 +156,8 @@ function assemble(
   }
 
   const members = places.map((place): Members => {
-    const group = groups[place];
-    if (!group?.length) return NO_MEMBERS;
+    const group = place < 0 ? undefined : groups[place];
+    if (!group) return NO_MEMBERS;
     const numbers = dedupe ? uniqueBy(group, (number) => identify!(rows[number]!)) : group;
     const records = numbers.map(recordAt);
     if (!readJoin) return { records };

@@ -15,7 +15,7 @@ import { lastQuery } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
 import { append, uniqueBy } from '../support/lists.js';
 import { planJoinRecords } from './fetch.js';
-import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, rowKeyId } from './rows.js';
+import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, keyReader } from './rows.js';
 
 /** The edges that have been fetched, from which each node's members are made on demand, one object for each row. */
 class Graph {
@@ -61,7 +61,8 @@ class Graph {
         );
       this.#readers ??= { record: recordReader(layout, result), join: joinReader(layout), identify };
       const found = new Map<unknown, Row[]>();
-      for (const row of result.rows) append(found, rowKeyId(row, layout.owner[0]!, columns), row);
+      const ownerOf = keyReader(layout.owner[0]!, columns);
+      for (const row of result.rows) append(found, ownerOf(row), row);
       for (const [id, rows] of found) this.#edges.set(id, rows);
     }
   }

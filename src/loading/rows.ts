@@ -5,6 +5,7 @@ import type { Statement } from '../database/send.js';
 import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { keyFrom, keyId } from '../mapping/keys.js';
+import { BUILT_IN } from '../mapping/value-types.js';
 import { hydratorFor } from '../records/hydrate.js';
 import type { Hydrator } from '../records/hydrate.js';
 import { slotOf } from '../records/slot.js';
@@ -64,21 +65,22 @@ export function joinReader({ join }: Layout): Hydrator | undefined {
   return (row, origin) => hydrate(row.slice(join.start, join.start + join.names.length), origin);
 }
 
-/** The id of the key at these positions of a row. */
-export function rowKeyId(row: Row, positions: readonly number[], columns: readonly Column[]): unknown {
-  const key =
-    columns.length === 1
-      ? decode(columns[0]!, row[positions[0]!])
-      : keyFrom(columns.map((column, index) => decode(column, row[positions[index]!])));
-  return keyId(key, columns);
+/** Reads the id of the key at these positions of a row. */
+export function keyReader(positions: readonly number[], columns: readonly Column[]): (row: Row) => unknown {
+  if (columns.length > 1)
+    return (row) => keyId(keyFrom(columns.map((column, index) => decode(column, row[positions[index]!]))), columns);
+  const [position, column] = [positions[0]!, columns[0]!];
+  const isInteger = column.type === BUILT_IN.integer;
+  return (row) => {
+    const stored = row[position];
+    return isInteger && Number.isSafeInteger(stored) ? stored : keyId(decode(column, stored), columns);
+  };
 }
 
 /** Tells which rows are the same record, if they carry a primary key. */
 export function rowIdentifier({ model, names }: Layout): ((row: Row) => unknown) | undefined {
   const positions = model.primaryKey.map(({ name }) => names.indexOf(name));
-  return positions.length === 0 || positions.includes(-1)
-    ? undefined
-    : (row) => rowKeyId(row, positions, model.primaryKey);
+  return positions.length === 0 || positions.includes(-1) ? undefined : keyReader(positions, model.primaryKey);
 }
 
 export function createOrigin(engine: Engine, strict: boolean | undefined): Origin {

@@ -58,13 +58,14 @@ export interface Source {
 }
 
 const unscopedRoutes = new WeakMap<Path, Route>();
+const reusedRoutes = new WeakSet<Route>();
 
 export function lastQuery(route: Route): Query {
   return route.at(-1)!.query;
 }
 
 export function withLastQuery(route: Route, query: Query): Route {
-  return route.with(-1, { ...route.at(-1)!, query });
+  return query === lastQuery(route) ? route : route.with(-1, { ...route.at(-1)!, query });
 }
 
 export function along(route: Route, anchor: Anchor): Source {
@@ -167,8 +168,15 @@ export function routeOf(path: Path, owner?: Rec): Route {
   const known = unscopedRoutes.get(path);
   if (known) return known;
   const route = evaluate(path, owner);
-  if (!isScoped(path)) unscopedRoutes.set(path, route);
+  if (isScoped(path)) return route;
+  unscopedRoutes.set(path, route);
+  reusedRoutes.add(route);
   return route;
+}
+
+/** Whether this very object is what `routeOf` always gives for its association. */
+export function isReused(route: Route): boolean {
+  return reusedRoutes.has(route);
 }
 
 /** The key that an owner's members hold, in their own columns' types. `null` when none can. */

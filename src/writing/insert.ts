@@ -3,7 +3,7 @@ import type { Row } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { asker, execute } from '../database/execute.js';
 import { NotNullViolation } from '../errors.js';
-import { createOrigin, rowKeyId } from '../loading/rows.js';
+import { createOrigin, keyReader } from '../loading/rows.js';
 import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
@@ -64,8 +64,11 @@ function valueToInsert(record: Rec, column: Column | undefined): unknown {
 /** No server promises RETURNING's order. Given keys identify the rows, and generated numbers rise in the order of VALUES. */
 function inOrderOf(records: readonly Rec[], rows: Row[], key: readonly Column[]): Row[] {
   if (rows.length === 1 || key.length === 0) return rows;
-  const positions = key.map((_, index) => index);
-  const byId = new Map(rows.map((row) => [rowKeyId(row, positions, key), row]));
+  const idOf = keyReader(
+    key.map((_, index) => index),
+    key,
+  );
+  const byId = new Map(rows.map((row) => [idOf(row), row]));
   const matched = records.map((record) => byId.get(readKeyId(record, key)));
   if (matched.every((row) => row !== undefined)) return matched;
   const generated = key.findIndex((column) => readKey(records[0]!, [column]) === null);
