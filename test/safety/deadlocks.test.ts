@@ -6,7 +6,11 @@ import { connectionsInUse, errorOf, gate, observe, open } from './tools.js';
 
 const context = useDatabase();
 let authors: Author[];
-beforeAll(() => createLibrary(context.db));
+beforeAll(async () => {
+  await createLibrary(context.db);
+  // InnoDB locks gaps around a unique value that was just deleted, which would add deadlocks to the planned ones.
+  await context.db.knex.schema.alterTable('genres', (table) => table.dropUnique(['name']));
+});
 beforeEach(async () => {
   await emptyLibrary(context.db);
   authors = await createMany(Author, 2);
@@ -26,7 +30,7 @@ async function collide(enclose: (body: () => Promise<void>, side: number) => Pro
         locked[side].open();
         await locked[1 - side].opened;
         await second(1 - side, side);
-      }, side),
+      }, side).finally(locked[side].open),
     ),
   );
   const errors = outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [outcome.reason] : []));

@@ -260,7 +260,8 @@ describe.each(dialect === 'sqlite' ? SETTINGS.slice(-1) : SETTINGS)('racing writ
   });
 
   test('findOrCreateBy under a unique index gives everyone the one row', async () => {
-    const found = await race(async () => () => Genre.findOrCreateBy({ name: 'Novel' }));
+    // A name that no test has deleted: InnoDB can deadlock inserts over a unique value that it has yet to purge.
+    const found = await race(async () => () => Genre.findOrCreateBy({ name: 'Fable' }));
     const ids = await stored('genres', 'id', {});
     expect(ids).toHaveLength(1);
     expect(found.map(({ id }) => id)).toEqual(range(RACERS).map(() => ids[0]));
