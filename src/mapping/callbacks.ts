@@ -68,8 +68,13 @@ export function addCallback(meta: Meta, { event, property, options, call }: Call
   meta.callbacks.set(event, callback.prepend ? [callback, ...others] : [...others, callback]);
 }
 
+const isEmpty = (list: readonly unknown[]): boolean => list.length === 0;
+
 export function listensTo(meta: Meta, ...events: readonly Event[]): boolean {
+  const { callbacks, observers } = meta;
+  // Asked several times for each record of a save, and most models have nothing to tell.
+  if (callbacks.size === 0 && observers.every(isEmpty)) return false;
   return events.some(
-    (event) => meta.callbacks.has(event) || meta.observers.some((list) => list.some((observer) => observer[event])),
+    (event) => callbacks.has(event) || observers.some((list) => list.some((observer) => observer[event])),
   );
 }

@@ -127,8 +127,9 @@ export function slotOf(owner: Rec, association: Association): Slot {
 /** The slots in use, in the order in which their associations were declared. */
 export function slotsOf(owner: Rec): Slot[] {
   const { slots, meta } = stateOf(owner);
+  if (!slots) return [];
+  if (!slots.next) return [findSlot(owner, slots.association)!];
   const found: Slot[] = [];
-  if (!slots) return found;
   for (const association of meta.associations.values()) {
     const slot = findSlot(owner, association);
     if (slot) found.push(slot);

@@ -131,15 +131,14 @@ export function insertStatements(engine: Engine, plan: InsertPlan): { statement:
   const rows = plan.rows.map((row) =>
     row.map((value, index) => (value === undefined ? undefined : compiler.encode(columns[index]!, value))),
   );
+  const tupleOf = (row: InsertRow): string =>
+    `(${row.map((value, index) => (value === undefined ? defaultOf(columns[index]!.name) : '?')).join(', ')})`;
+  const fullTuple = tupleOf(columns);
   return chunksOf(rows, plan.mostRows ?? Math.floor(dialect.maxBindings / columns.length)).map((chunk) => {
-    const tuples = chunk.map(
-      (row) =>
-        `(${row.map((value, index) => (value === undefined ? defaultOf(columns[index]!.name) : '?')).join(', ')})`,
-    );
+    const bindings: unknown[] = [];
+    for (const row of chunk) for (const value of row) if (value !== undefined) bindings.push(value);
+    const tuples = chunk.map((row) => (row.includes(undefined) ? tupleOf(row) : fullTuple));
     const sql = `${head} (${names(columns).join(', ')}) values ${tuples.join(', ')}${tail}`;
-    return {
-      statement: writeStatement(compiler, { sql, bindings: chunk.flat().filter((value) => value !== undefined) }),
-      count: chunk.length,
-    };
+    return { statement: writeStatement(compiler, { sql, bindings }), count: chunk.length };
   });
 }

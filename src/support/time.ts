@@ -29,9 +29,15 @@ export function parseTime(text: string): ParsedTime | 'malformed' | 'impossible'
   return { date, truncated: /[1-9]/.test(fraction.slice(3)) };
 }
 
+// The rows of one insert mostly share their timestamps.
+let lastFormatted = { time: NaN, text: '' };
+
 /** UTC in the form that Rails stores, which SQLite compares as text: the fraction has six digits or is absent. */
 export function formatTime(date: Date): string {
+  const time = date.getTime();
+  if (time === lastFormatted.time) return lastFormatted.text;
   const iso = date.toISOString();
-  const seconds = `${iso.slice(0, 10)} ${iso.slice(11, 19)}`;
-  return date.getUTCMilliseconds() === 0 ? seconds : `${seconds}${iso.slice(19, 23)}000`;
+  const text = `${iso.slice(0, 10)} ${iso.slice(11, 19)}${time % 1000 === 0 ? '' : `${iso.slice(19, 23)}000`}`;
+  lastFormatted = { time, text };
+  return text;
 }

@@ -1,5 +1,5 @@
 import type { Meta } from '../mapping/meta.js';
-import { identityOf, isPersisted, metaOfRecord, recordEngine, stateOf } from '../records/state.js';
+import { identityOf, isPersisted, metaOfRecord, stateOf } from '../records/state.js';
 import { cached, groupBy, runsOf } from '../support/lists.js';
 import { shiftCounters } from './counters.js';
 import { cutPointers, notePointers } from './cycles.js';
@@ -7,7 +7,7 @@ import { destroysAlone, hasDependents, removeChildren, removeJoinRows, removePar
 import { batchesOf } from './operation.js';
 import type { Doomed, Operation, Victim } from './operation.js';
 import { lockRecords, tendedParents } from './parents.js';
-import { changeRows, engineOfBatch, markDestroyed, rowsOf, stale, versionMatches } from './rows.js';
+import { byEngine, changeRows, engineOfBatch, markDestroyed, rowsOf, stale, versionMatches } from './rows.js';
 import { queueChildTouches, queueParentTouches } from './touch.js';
 
 const tableOf = ({ record }: Pick<Victim, 'record'>): Meta => metaOfRecord(record).base;
@@ -122,7 +122,7 @@ export async function destroyRecords(op: Operation, victims: readonly Victim[], 
   const alone = ({ record }: Victim): boolean =>
     cached(verdicts, metaOfRecord(record), () => destroysAlone(metaOfRecord(record)));
   for (const batch of batchesOf(victims, alone, tableOf)) {
-    for (const [engine, local] of groupBy(batch, ({ record }) => recordEngine(record, op.engine))) {
+    for (const [engine, local] of byEngine(op, batch, ({ record }) => record)) {
       const work = async (here: Operation): Promise<void> => {
         const alive = local.filter(({ record }) => stateOf(record).status !== 'destroyed');
         const mustFinish =

@@ -56,24 +56,28 @@ function ownColumn(record: Rec, column: Column): Column | undefined {
 function valueToInsert(record: Rec, column: Column | undefined): unknown {
   if (!column) return undefined;
   const value = fieldsOf(record)[column.property];
-  const assigned =
-    stateOf(record).stored[column.index] !== undefined && !metaOfRecord(record).primaryKey.includes(column);
-  return value === null && !assigned ? undefined : value;
+  if (value !== null) return value;
+  const { stored, meta } = stateOf(record);
+  return stored[column.index] === undefined || meta.primaryKey.includes(column) ? undefined : null;
 }
 
 /** No server promises RETURNING's order. Given keys identify the rows, and generated numbers rise in the order of VALUES. */
 function inOrderOf(records: readonly Rec[], rows: Row[], key: readonly Column[]): Row[] {
   if (rows.length === 1 || key.length === 0) return rows;
+  const generated = key.findIndex((column) => readKey(records[0]!, [column]) === null);
+  if (generated >= 0) {
+    if (!['integer', 'bigint'].includes(key[generated]!.type.name)) return rows;
+    const numberOf = (row: Row): number | bigint =>
+      typeof row[generated] === 'number' ? row[generated] : BigInt(row[generated] as string);
+    return rows.sort((a, b) => (numberOf(a) < numberOf(b) ? -1 : 1));
+  }
   const idOf = keyReader(
     key.map((_, index) => index),
     key,
   );
   const byId = new Map(rows.map((row) => [idOf(row), row]));
   const matched = records.map((record) => byId.get(readKeyId(record, key)));
-  if (matched.every((row) => row !== undefined)) return matched;
-  const generated = key.findIndex((column) => readKey(records[0]!, [column]) === null);
-  if (generated < 0 || !['integer', 'bigint'].includes(key[generated]!.type.name)) return rows;
-  return rows.sort((a, b) => (BigInt(a[generated] as number) < BigInt(b[generated] as number) ? -1 : 1));
+  return matched.every((row) => row !== undefined) ? matched : rows;
 }
 
 async function insertReturning(

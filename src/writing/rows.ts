@@ -9,14 +9,23 @@ import { keyId } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import { changedColumns, isChanged, storedAfter } from '../records/changes.js';
-import { fieldsOf, identityOf, metaOfRecord, rareOf, recordEngine, stateOf, storedKey } from '../records/state.js';
+import {
+  fieldsOf,
+  identityOf,
+  metaOfRecord,
+  modelEngine,
+  rareOf,
+  recordEngine,
+  stateOf,
+  storedKey,
+} from '../records/state.js';
 import type { Rec, Stored } from '../records/state.js';
 import { chunksOf, mostKeys } from '../sql/chunks.js';
 import { deleteStatement, updateStatement } from '../sql/mutations.js';
 import type { Assignments } from '../sql/mutations.js';
 import { columnTerms, rowsByKey, where } from '../sql/query.js';
 import type { Condition, Query } from '../sql/query.js';
-import { groupBy, uniqueBy } from '../support/lists.js';
+import { cached, groupBy, uniqueBy } from '../support/lists.js';
 import type { Operation } from './operation.js';
 
 export function primaryKeyOf(record: Rec): Key {
@@ -176,6 +185,15 @@ export function markDestroyed(op: Operation, record: Rec): void {
 
 export function byTable(records: readonly Rec[]): Map<Meta, Rec[]> {
   return groupBy(records, (record) => metaOfRecord(record).base);
+}
+
+/** Splits a batch of one table by database. Its new records all go where their model does. */
+export function byEngine<T>(op: Operation, batch: readonly T[], recordOf: (item: T) => Rec): Map<Engine, T[]> {
+  const ofModels = new Map<Meta, Engine>();
+  return groupBy(batch, (item) => {
+    const { origin, meta } = stateOf(recordOf(item));
+    return origin?.engine ?? cached(ofModels, meta, () => modelEngine(meta, op.engine));
+  });
 }
 
 export function engineOfBatch(op: Operation, records: readonly Rec[]): Engine {

@@ -2,16 +2,15 @@ import { KinrecordError } from '../errors.js';
 import { listensTo } from '../mapping/callbacks.js';
 import { hasChanges } from '../records/changes.js';
 import { slotsOf } from '../records/slot.js';
-import { isNew, metaOfRecord, recordEngine, stateOf } from '../records/state.js';
+import { isNew, metaOfRecord, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
-import { groupBy } from '../support/lists.js';
 import { shiftCounters } from './counters.js';
 import { insertRecords } from './insert.js';
 import { vacateSeat } from './links/singular.js';
 import { batchesOf, hasUniqueness, savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { isMoved, lockRecords, tendedParents } from './parents.js';
-import { assertPersisted, byTable, updateRecords, vanished } from './rows.js';
+import { assertPersisted, byEngine, byTable, updateRecords, vanished } from './rows.js';
 import { saveMembers, saveParents } from './save-associated.js';
 import { settleStaged } from './settle.js';
 import { reservedSeat } from './staging/replacements.js';
@@ -52,12 +51,13 @@ async function writeRows(op: Operation, records: readonly Rec[]): Promise<void> 
 async function ensureValid(op: Operation, records: readonly Rec[]): Promise<void> {
   const { verdicts } = op.progress;
   const judged = records.filter((record) => verdicts.has(record));
-  await validateRecords(op, records);
+  if (judged.length < records.length) await validateRecords(op, records);
   const failed = records.find((record) => !verdicts.get(record));
   if (failed) throw invalid(failed);
-  // Keys and values may have been set since they were judged, or they were never judged at all.
-  if (judged.length > 0) await settleStaged(op, judged);
-  assertCastable(judged);
+  // A callback may have changed them since they were judged, or they were never judged at all.
+  const doubtful = op.journal.ranCallbacks ? judged : judged.filter((record) => op.progress.unvalidated.has(record));
+  if (doubtful.length > 0) await settleStaged(op, doubtful);
+  assertCastable(doubtful);
 }
 
 /** Its parents and earlier siblings are stored by now, which they were not when it was first validated. */
@@ -138,11 +138,10 @@ export async function saveNow(op: Operation, record: Rec): Promise<void> {
 
 function goesAlone(op: Operation, record: Rec, siblings: ReadonlySet<Rec>): boolean {
   const model = metaOfRecord(record);
-  if (savesAlone(model) || (!op.progress.verdicts.has(record) && hasValidationCallbacks(model))) return true;
+  if (savesAlone(model) || (hasValidationCallbacks(model) && !op.progress.verdicts.has(record))) return true;
   // A sibling that it points at needs its id first.
   return slotsOf(record).some(
-    ({ association, records: [parent] }) =>
-      association.kind === 'belongsTo' && parent !== undefined && isNew(parent) && siblings.has(parent),
+    ({ association, records }) => association.kind === 'belongsTo' && siblings.has(records[0]!) && isNew(records[0]!),
   );
 }
 
@@ -155,7 +154,7 @@ export async function saveRecords(op: Operation, given: readonly Rec[]): Promise
     (record) => goesAlone(op, record, records),
     (record) => metaOfRecord(record).base,
   )) {
-    for (const [engine, local] of groupBy(batch, (record) => recordEngine(record, op.engine))) {
+    for (const [engine, local] of byEngine(op, batch, (record) => record)) {
       const work = async (here: Operation): Promise<void> => {
         // A record whose row is written already only needs the key that a link has just given it.
         for (const again of byTable(local.filter((record) => written.has(record) && hasChanges(record))).values()) {

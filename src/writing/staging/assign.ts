@@ -4,6 +4,7 @@ import { accessorsOf } from '../../mapping/accessors.js';
 import { pathFrom } from '../../mapping/association.js';
 import type { Association } from '../../mapping/association.js';
 import { Uncastable } from '../../mapping/casts.js';
+import type { Column } from '../../mapping/column.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
 import { castInput } from '../../mapping/value-types.js';
@@ -20,6 +21,7 @@ import { lastQuery, refine, routeOf } from '../../sql/route.js';
 import { isBlank, isBlankText, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
 import {
+  ENTRY_KEYS,
   asksToDestroy,
   assertWritable,
   checkAttributes,
@@ -29,20 +31,21 @@ import {
   modelFor,
   nestedEntries,
   unknownAttribute,
+  withoutKeys,
 } from './input.js';
 import type { Joined } from './input.js';
 import { joinConditions, scopeOf } from './scopes.js';
 import { stageAdd, stageIds, stageReplace } from './members.js';
 import { directly, pointAtOwner, pointAtParent, stageParent } from './pointers.js';
 
-function assignEntry(record: Rec, name: string, value: unknown): void {
+function assignColumn(record: Rec, column: Column, value: unknown): void {
+  const cast = castInput(column.type, value);
+  // What cannot be cast stays as it was typed, for validation to report and for a form to show again.
+  directly.set(record, column, cast instanceof Uncastable ? value : cast);
+}
+
+function assignOther(record: Rec, name: string, value: unknown): void {
   const model = metaOfRecord(record);
-  const column = model.findColumn(name);
-  if (column) {
-    const cast = castInput(column.type, value);
-    // What cannot be cast stays as it was typed, for validation to report and for a form to show again.
-    return directly.set(record, column, cast instanceof Uncastable ? value : cast);
-  }
   const accessor = accessorsOf(model).get(name);
   if (!accessor) {
     if (!hasOwnSetter(model, name)) throw unknownAttribute(model, name);
@@ -57,10 +60,14 @@ function assignEntry(record: Rec, name: string, value: unknown): void {
 
 function assignChecked(record: Rec, attributes: Dictionary): void {
   const model = metaOfRecord(record);
-  const names = Object.keys(attributes);
-  // Columns go first, so that the defaults and scopes of associations see them.
-  for (const name of names) if (model.findColumn(name)) assignEntry(record, name, attributes[name]);
-  for (const name of names) if (!model.findColumn(name)) assignEntry(record, name, attributes[name]);
+  const others: string[] = [];
+  for (const name of Object.keys(attributes)) {
+    const column = model.findColumn(name);
+    if (column) assignColumn(record, column, attributes[name]);
+    else others.push(name);
+  }
+  // After the columns, so that the defaults and scopes of associations see them.
+  for (const name of others) assignOther(record, name, attributes[name]);
 }
 
 export function assign(record: Rec, attributes: unknown): void {
@@ -70,11 +77,14 @@ export function assign(record: Rec, attributes: unknown): void {
 
 /** A record that meets the query's equalities. Its attributes are the caller's to assign. */
 function presetRecord(query: Query, attributes: unknown, check: boolean): Rec {
-  const fixed = presets(withDefaults(query).wheres);
-  const model = modelFor(query.model, { ...fixed, ...(isPlainObject(attributes) ? attributes : {}) });
+  const { wheres } = withDefaults(query);
+  const fixed = wheres.length > 0 ? presets(wheres) : undefined;
+  const model = query.model.typeColumn
+    ? modelFor(query.model, { ...fixed, ...(isPlainObject(attributes) && attributes) })
+    : query.model;
   if (check) checkAttributes(model, attributes);
   const record = blankRecord(model);
-  for (const [name, value] of Object.entries(fixed)) assignEntry(record, name, value);
+  if (fixed) assignChecked(record, fixed);
   return record;
 }
 
@@ -146,13 +156,10 @@ export function stageBuilt(owner: Rec, association: Association, record: Rec): R
 
 /** The id that an entry of nested attributes names, if any. */
 export function entryId(model: Meta, entry: Dictionary): unknown {
-  const parts = model.primaryKey.map(({ property }) => entry[property]);
   if (!isBlank(entry.id) && !model.findColumn('id')) return entry.id;
-  return parts.length === 0 || parts.some((part) => part === undefined || part === null || isBlankText(part))
-    ? undefined
-    : parts.length === 1
-      ? parts[0]
-      : parts;
+  const parts = model.primaryKey.map(({ property }) => entry[property]);
+  if (parts.some((part) => part === undefined || part === null || isBlankText(part))) return undefined;
+  return parts.length > 1 ? parts : parts[0];
 }
 
 function isRejected({ nested }: Association, entry: Dictionary): boolean {
@@ -191,10 +198,10 @@ export function applyNested(
     const member = targets[index];
     const destroy = asksToDestroy(association, entry._destroy);
     if (destroy ? !member : isRejected(association, entry)) return;
-    const skipped = member
-      ? ['_destroy', 'id', ...model.primaryKey.map(({ property }) => property)]
-      : ['_destroy', 'id'];
-    const attributes = Object.fromEntries(Object.entries(entry).filter(([name]) => !skipped.includes(name)));
+    const attributes = withoutKeys(
+      entry,
+      member ? [...ENTRY_KEYS, ...model.primaryKey.map(({ property }) => property)] : ENTRY_KEYS,
+    );
     const unsaved = association.many ? undefined : slot.records.find(isNew);
     const record = member ?? unsaved;
     if (!record) return void stageBuilt(owner, association, newMember(owner, association, attributes, undefined, true));

@@ -99,6 +99,14 @@ export function nestedEntries(association: Association, given: unknown): Diction
   });
 }
 
+/** The keys of a nested entry that say what to do, and are not attributes. */
+export const ENTRY_KEYS: readonly string[] = ['_destroy', 'id'];
+
+export function withoutKeys(entry: Dictionary, keys: readonly string[]): Dictionary {
+  if (!keys.some((key) => key in entry)) return entry;
+  return Object.fromEntries(Object.entries(entry).filter(([name]) => !keys.includes(name)));
+}
+
 /** Whether an entry's `_destroy` is set, and allowed. */
 export function asksToDestroy({ label, nested }: Association, flag: unknown): boolean {
   if (!nested?.allowDestroy || flag === undefined || flag === null || isBlankText(flag)) return false;
@@ -148,17 +156,24 @@ function checkEntry(model: Meta, name: string, value: unknown, depth: number): v
   if (role === 'records') checkMembers(association, value);
   if (role === 'ids') checkIds(association, value);
   if (role !== 'nested') return;
-  for (const { _destroy, id, ...entry } of nestedEntries(association, value)) {
-    asksToDestroy(association, _destroy);
-    // Which model an entry is for may only be known once its record is loaded.
-    const candidates =
-      isPolymorphic(association) || id !== undefined
-        ? targetsOf(association).flatMap(({ family }) => family)
-        : [modelFor(targetsOf(association)[0]!, entry)];
-    const fits = (candidate: Meta): boolean =>
-      Object.keys(entry).every((key) => candidate.findColumn(key) ?? accessorsOf(candidate).has(key));
-    checkAttributes(candidates.find(fits) ?? candidates[0]!, entry, depth + 1);
+  const targets = targetsOf(association);
+  for (const entry of nestedEntries(association, value)) {
+    asksToDestroy(association, entry._destroy);
+    const attributes = withoutKeys(entry, ENTRY_KEYS);
+    const isKnown = entry.id === undefined && !isPolymorphic(association);
+    checkAttributes(
+      isKnown ? modelFor(targets[0]!, attributes) : likeliestModel(targets, attributes),
+      attributes,
+      depth + 1,
+    );
   }
+}
+
+/** Which model an entry is for may only be known once its record is loaded. */
+function likeliestModel(targets: readonly Meta[], attributes: Dictionary): Meta {
+  const fits = (model: Meta): boolean =>
+    Object.keys(attributes).every((key) => model.findColumn(key) ?? accessorsOf(model).has(key));
+  return targets.flatMap(({ family }) => family).find(fits) ?? targets[0]!;
 }
 
 /** Refuses bad attributes at any depth, before any of them is assigned. */
@@ -166,5 +181,5 @@ export function checkAttributes(model: Meta, attributes: unknown, depth = 0): as
   if (!isPlainObject(attributes))
     throw new InvalidValue(`Attributes of ${model.name} must be a plain object, not ${kindOf(attributes)}.`);
   checkNesting(model, depth);
-  for (const [name, value] of Object.entries(attributes)) checkEntry(model, name, value, depth);
+  for (const name of Object.keys(attributes)) checkEntry(model, name, attributes[name], depth);
 }

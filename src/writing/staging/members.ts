@@ -58,8 +58,11 @@ function stageLink(association: Association, link: Link): void {
   if (association.kind === 'has') {
     const [inverse] = parentSidesOf(association);
     // A stored record keeps its key until the save, but must already pass as belonging to a new owner.
-    if (isNew(record)) pointAtOwner(directly, owner, association, record);
-    else if (inverse) hold(record, inverse, [owner]).stage();
+    if (!isNew(record)) {
+      if (inverse) hold(record, inverse, [owner]).stage();
+    } else if (!inverse || !isNew(owner) || findSlot(record, inverse)?.records[0] !== owner) {
+      pointAtOwner(directly, owner, association, record);
+    }
     if (isNew(record) && !isNew(owner)) keyed.add(link);
     if (!association.many && !isNew(owner)) reserveSeat(record, { owner, association });
   }

@@ -27,9 +27,10 @@ export const directly: Editor = {
 };
 
 function setKey(editor: Editor, record: Rec, columns: readonly Column[], key: Key): void {
-  const parts = key === null ? undefined : keyParts(key, columns);
-  for (const column of key === null ? clearable(metaOfRecord(record), columns) : columns)
-    editor.set(record, column, parts?.[columns.indexOf(column)] ?? null);
+  if (columns.length === 1) editor.set(record, columns[0]!, key);
+  else if (key === null)
+    for (const column of clearable(metaOfRecord(record), columns)) editor.set(record, column, null);
+  else keyParts(key, columns).forEach((part, index) => editor.set(record, columns[index]!, part));
 }
 
 /** The part of a composite foreign key that is also in the primary key, such as a tenant's id, is never cleared. */
