@@ -4,6 +4,7 @@ import { pathsOf } from '../mapping/association.js';
 import type { Hop, TypeMatch } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
 import type { Key } from '../mapping/keys.js';
+import { isText } from '../mapping/value-types.js';
 import { typeCondition } from './algebra.js';
 import { joinedTable } from './compiler.js';
 import type { Compiler, Table } from './compiler.js';
@@ -82,10 +83,20 @@ function renderExists(compiler: Compiler, table: Table, { association, refine }:
 
 function renderSubquery(compiler: Compiler, table: Table, { columns, query, terms }: Of<'subquery'>): Fragment {
   const source = sourceOf(query);
+  const { dialect } = compiler;
+  const operands = columns.map((column) => compiler.comparable(table, column));
   const rows = compiler.subselect(compiler, source, (from) =>
-    terms.map((term) => ({ sql: compiler.term(from.table, term, 'comparable') })),
+    terms.map((term, index) => {
+      const text = isText(columns[index]!.type);
+      const located = term.kind === 'sql' ? undefined : compiler.locate(from.table, term);
+      if (!located || isText(located[1].type) === text) return { sql: compiler.term(from.table, term, 'comparable') };
+      // Text against another type, as with a polymorphic key, which PostgreSQL compares only after a cast.
+      operands[index] = dialect.mixedOperand(compiler.reference(table, columns[index]!));
+      const selected = compiler.reference(...located);
+      return { sql: text ? dialect.asText(selected) : dialect.mixedOperand(selected) };
+    }),
   );
-  const references = columns.map((column) => compiler.comparable(table, column)).join(', ');
+  const references = operands.join(', ');
   // MySQL allows no limit directly inside IN.
   const needsWrapping = isSliced(withDefaults(source.query)) || source.query.modifiers.length > 0;
   return raw`${columns.length > 1 ? `(${references})` : references} in (${needsWrapping ? raw`select * from (${rows}) as _rows` : rows})`;

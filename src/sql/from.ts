@@ -107,14 +107,11 @@ function joinFromTable(
   leg: Step,
   table: Table,
   previous: Table,
-  filtered: boolean,
+  filters: readonly Part[],
   left: boolean,
   joins: Part[],
 ): void {
-  const conditions = [
-    ...renderType(compiler, previous, leg.hop.fromType),
-    ...(filtered ? renderWheres(compiler, table, leg.query) : []),
-  ];
+  const conditions = [...renderType(compiler, previous, leg.hop.fromType), ...filters];
   joinLeg(compiler, leg, table, startAt(compiler, previous, leg.hop), conditions, left, joins);
 }
 
@@ -137,9 +134,13 @@ export function joinAssociations(
     const whole = seal(routeOf(pathsOf(association)[0]!));
     const route = locking ? seeingLatest(whole) : whole;
     const tables = tablesOf(owner.scope, route);
-    route.forEach((leg, index) =>
-      joinFromTable(compiler, leg, tables[index]!, tables[index - 1] ?? owner, true, left, joins),
-    );
+    route.forEach((leg, index) => {
+      const table = tables[index]!;
+      // A join record that points at another type would add a row of nulls.
+      const onward = left ? renderType(compiler, table, route[index + 1]?.hop.fromType) : [];
+      const filters = [...renderWheres(compiler, table, leg.query), ...onward];
+      joinFromTable(compiler, leg, table, tables[index - 1] ?? owner, filters, left, joins);
+    });
     owner.joined.set(association.name, tables.at(-1)!);
     joinAssociations(compiler, tables.at(-1)!, nested, locking, joins);
   }
@@ -275,7 +276,7 @@ export function openFrom(compiler: Compiler, source: Source): From {
       { ...route[index]!, owners: () => reachedBefore(compiler, route, index, anchor) },
       legs[index]!,
       legs[index - 1]!,
-      index < route.length - 1,
+      index < route.length - 1 ? renderWheres(compiler, legs[index]!, route[index]!.query) : [],
       false,
       opening.joins,
     );
