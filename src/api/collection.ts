@@ -16,7 +16,7 @@ import { attempt } from '../writing/record-commands.js';
 import { setMembers } from '../writing/staging/assign.js';
 import { checkRecords } from '../writing/staging/input.js';
 import { refuseExtra } from './arguments.js';
-import { read, readRecursively, reload, resolved } from './handle-reads.js';
+import { failForCaller, read, readRecursively, reload, resolved } from './handle-reads.js';
 import { displayAsLazy } from './lazy-display.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
@@ -62,7 +62,11 @@ export class Collection<M extends AnyModel, J extends AnyModel> extends Relation
   }
 
   async #copy(load: typeof read): Promise<Instance<M>[]> {
-    return (await load(this.#owner, this.#association)).slice() as Instance<M>[];
+    try {
+      return (await load(this.#owner, this.#association)).slice() as Instance<M>[];
+    } catch (error) {
+      return await failForCaller(error);
+    }
   }
 
   /** Forgets what is loaded and staged, and loads the members again. */
@@ -82,12 +86,14 @@ export class Collection<M extends AnyModel, J extends AnyModel> extends Relation
 
   /** The members' ids, from memory if they are loaded. */
   override async ids(): Promise<IdOf<M>[]> {
+    refuseExtra('ids', arguments);
     await resolved(this.#owner, this.#association);
     return (await memberIds(this.#owner, this.#association)) as IdOf<M>[];
   }
 
   /** How many members there are, staged ones included: from memory, `withCount` or a counter cache if it can. */
   async size(): Promise<number> {
+    refuseExtra('size', arguments);
     await resolved(this.#owner, this.#association);
     return await sizeOf(this.#owner, this.#association);
   }

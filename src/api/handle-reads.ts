@@ -1,3 +1,4 @@
+import { KinrecordError } from '../errors.js';
 import { assertLazyAllowed, loadAssociation } from '../loading/lazy.js';
 import { anchorOf, preloadAll } from '../loading/preload.js';
 import { assertRecursive, loadRecursively } from '../loading/recursion.js';
@@ -26,6 +27,16 @@ export function read(owner: Rec, association: Association): Promise<readonly Rec
   if (isUnresolved(owner, association)) return resolveStaged([owner], association).then(() => read(owner, association));
   assertLazyAllowed(owner, association);
   return loadAssociation(owner, association);
+}
+
+/** `await` calls a handle's `then` on an empty stack, so an error from before the first pause lacks the caller's line. */
+export async function failForCaller(error: unknown): Promise<never> {
+  await Promise.resolve();
+  if (error instanceof KinrecordError && error.stack?.includes(' at async ') === false) {
+    const waiting = new KinrecordError('').stack?.match(/\n +at async .*/g) ?? [];
+    error.stack += waiting.join('');
+  }
+  throw error;
 }
 
 export async function reload(owner: Rec, association: Association): Promise<readonly Rec[]> {

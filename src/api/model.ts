@@ -24,6 +24,7 @@ import {
 import { resetCounters } from '../writing/relation-commands.js';
 import { assign, newRecord } from '../writing/staging/assign.js';
 import { permit } from '../writing/staging/permit.js';
+import { refuseExtra } from './arguments.js';
 import { Queryable } from './queryable.js';
 import { root } from './root.js';
 import type { AnyModel, Attributes, Changes, CollectionName, Id, Input, Instance, Permitted } from './types.js';
@@ -168,33 +169,39 @@ export class Model extends Queryable {
 
   /** `assign`, then `save`. */
   async update<T extends Model>(this: T, attributes: Input<T, 'attributes'>): Promise<T> {
+    refuseExtra('update', arguments, 1);
     return await this.assign(attributes).save();
   }
 
   /** `assign`, then `trySave`. */
   async tryUpdate<T extends Model>(this: T, attributes: Input<T, 'attributes'>): Promise<boolean> {
+    refuseExtra('tryUpdate', arguments, 1);
     return await this.assign(attributes).trySave();
   }
 
   /** Deletes the row with its callbacks and dependents, or nothing. Throws `RecordNotDestroyed` or `DeleteRestricted`. */
   async destroy(): Promise<this> {
+    refuseExtra('destroy', arguments);
     await destroyRecord(this);
     return this;
   }
 
   /** Like `destroy`, but gives `false` when a callback halts or `restrictWithError` applies. */
   async tryDestroy(): Promise<boolean> {
+    refuseExtra('tryDestroy', arguments);
     return await attempt(this, this.destroy());
   }
 
   /** Deletes the row alone: no callbacks, dependents or counters. */
   async delete(): Promise<this> {
+    refuseExtra('delete', arguments);
     await deleteRecord(this);
     return this;
   }
 
   /** Reads the row again, and forgets what was assigned, staged or loaded. */
   async reload(): Promise<this> {
+    refuseExtra('reload', arguments);
     await reloadRecord(this);
     return this;
   }
@@ -220,6 +227,7 @@ export class Model extends Queryable {
 
   /** Validates the record and what is staged on it, fills `errors`, and writes nothing. */
   async isValid(): Promise<boolean> {
+    refuseExtra('isValid', arguments);
     return await isValid(this);
   }
 

@@ -122,6 +122,7 @@ export class Queryable extends Rec {
 
   /** Keeps the groups that meet the condition. */
   static having<M extends AnyModel>(this: M, conditions: Input<Instance<M>, 'conditions'>): Relation<M> {
+    refuseExtra('having', arguments, 1);
     return everything(this).having(conditions);
   }
 
@@ -164,6 +165,7 @@ export class Queryable extends Rec {
 
   /** Leaves the default scope out. */
   static unscoped<M extends AnyModel>(this: M): Relation<M> {
+    refuseExtra('unscoped', arguments);
     return everything(this).unscoped();
   }
 
@@ -211,11 +213,13 @@ export class Queryable extends Rec {
 
   /** The record with this id. Throws `RecordNotFound` if there is none. */
   static async find<M extends AnyModel>(this: M, id: Id): Promise<Instance<M>> {
+    refuseExtra('find', arguments, 1);
     return await everything(this).find(id);
   }
 
   /** The records with these ids, in that order. Throws `RecordNotFound` if any is missing. */
   static async findMany<M extends AnyModel>(this: M, ids: readonly Id[]): Promise<Instance<M>[]> {
+    refuseExtra('findMany', arguments, 1);
     return await everything(this).findMany(ids);
   }
 
@@ -224,6 +228,7 @@ export class Queryable extends Rec {
     this: M,
     conditions: Input<Instance<M>, 'conditions'>,
   ): Promise<Instance<M> | null> {
+    refuseExtra('findBy', arguments, 1);
     return await everything(this).findBy(conditions);
   }
 
@@ -254,6 +259,7 @@ export class Queryable extends Rec {
     this: M,
     field: F,
   ): Promise<Sum<Instance<M>, F>> {
+    refuseExtra('sum', arguments, 1);
     return await everything(this).sum(field);
   }
 
@@ -262,6 +268,7 @@ export class Queryable extends Rec {
     this: M,
     field: F,
   ): Promise<Average<Instance<M>, F>> {
+    refuseExtra('average', arguments, 1);
     return await everything(this).average(field);
   }
 
@@ -270,6 +277,7 @@ export class Queryable extends Rec {
     this: M,
     field: F,
   ): Promise<FieldValue<Instance<M>, F> | null> {
+    refuseExtra('minimum', arguments, 1);
     return await everything(this).minimum(field);
   }
 
@@ -278,6 +286,7 @@ export class Queryable extends Rec {
     this: M,
     field: F,
   ): Promise<FieldValue<Instance<M>, F> | null> {
+    refuseExtra('maximum', arguments, 1);
     return await everything(this).maximum(field);
   }
 
@@ -291,11 +300,13 @@ export class Queryable extends Rec {
 
   /** The primary keys. */
   static async ids<M extends AnyModel>(this: M): Promise<IdOf<M>[]> {
+    refuseExtra('ids', arguments);
     return await everything(this).ids();
   }
 
   /** Makes a record and saves it. Throws `RecordInvalid` if it is not valid. */
   static async create<M extends AnyModel>(this: M, attributes?: Attributes<Instance<M>>): Promise<Instance<M>> {
+    refuseExtra('create', arguments, 1);
     return await everything(this).create(attributes);
   }
 

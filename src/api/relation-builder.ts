@@ -98,6 +98,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
     name: K,
     ...refine: [refine?: Refinement<Instance<M>[K]>]
   ): Relation<M, R, G> {
+    refuseExtra('whereHas', arguments, 2);
     return this.#where((query) => this.#exists(query, 'whereHas', name, refine));
   }
 
@@ -106,6 +107,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
     name: K,
     ...refine: [refine?: Refinement<Instance<M>[K]>]
   ): Relation<M, R, G> {
+    refuseExtra('whereMissing', arguments, 2);
     return this.#where((query) => ({ kind: 'not', part: this.#exists(query, 'whereMissing', name, refine) }));
   }
 
@@ -170,6 +172,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
 
   /** Keeps the groups that meet the condition. */
   having(conditions: Input<Instance<M>, 'conditions'>): Relation<M, R, G> {
+    refuseExtra('having', arguments, 1);
     return this.#with(({ model, havings }) => ({ havings: [...havings, parseConditions(model, conditions)] }));
   }
 
@@ -206,6 +209,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
     name: K,
     ...refine: [refine?: Refinement<Instance<M>[K]>]
   ): Relation<M, R & Counted<K>, G> {
+    refuseExtra('withCount', arguments, 2);
     return this.#with(({ model, counts }) => {
       const association = model.association(name);
       const refined =
@@ -229,6 +233,7 @@ export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHol
 
   /** Leaves the default scope out. Everything else stays, an owner's condition included. */
   unscoped(): Relation<M, R, G> {
+    refuseExtra('unscoped', arguments);
     return this.#with(() => ({ unscoped: true }));
   }
 

@@ -71,6 +71,11 @@ export function relationOf(query: Query): RelationBase<ModelClass, unknown, neve
 
 /** An empty set of conditions would match whichever row comes first. */
 function matching(method: string, query: Query, conditions: unknown): Query {
+  if (['string', 'number', 'bigint'].includes(typeof conditions)) {
+    throw new InvalidValue(
+      `${query.model.name}.${method} takes conditions, not ${kindOf(conditions)}. To match an id, name its column: { id }.`,
+    );
+  }
   const condition = parseConditions(query.model, conditions);
   if (conjuncts([condition]).length === 0)
     throw new InvalidValue(`${query.model.name}.${method} was given no conditions. To get any row, use first().`);
@@ -107,17 +112,20 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
 
   /** The record with this id. Throws `RecordNotFound` if there is none. */
   async find(id: Id): Promise<R> {
+    refuseExtra('find', arguments, 1);
     return (await findRecord(runnable(this), id)) as R;
   }
 
   /** The records with these ids, each once, in that order. Throws `RecordNotFound` if any is missing. */
   async findMany(ids: readonly Id[]): Promise<R[]> {
+    refuseExtra('findMany', arguments, 1);
     if (!Array.isArray(ids)) throw new InvalidValue(`findMany() takes a list of ids, not ${kindOf(ids)}.`);
     return (await findRecords(runnable(this), Array.from(ids as unknown[]))) as R[];
   }
 
   /** One record that meets the conditions, or `null`. */
   async findBy(conditions: Input<Instance<M>, 'conditions'>): Promise<R | null> {
+    refuseExtra('findBy', arguments, 1);
     const query = matching('findBy()', runnable(this), conditions);
     return ((await loadRecords({ ...query, limit: Math.min(query.limit ?? 1, 1) }))[0] as R | undefined) ?? null;
   }
@@ -161,6 +169,7 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
 
   /** Whether there is any row, or any that meets the conditions. */
   async exists(...conditions: [conditions?: Input<Instance<M>, 'conditions'>]): Promise<boolean> {
+    refuseExtra('exists', arguments, 1);
     const query = runnable(this);
     return await exists(conditions.length === 0 ? query : matching('exists()', query, conditions[0]));
   }
@@ -175,28 +184,37 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
   }
 
   /** How many rows there are, or how many have a value in the column. */
-  count(...field: [field?: Field<Instance<M>> | Sql]): Promise<Calculated<G, number>> {
-    return this.#calculate('count', field);
+  async count(...field: [field?: Field<Instance<M>> | Sql]): Promise<Calculated<G, number>> {
+    refuseExtra('count', arguments, 1);
+    return await this.#calculate('count', field);
   }
 
   /** The total, in the column's own type, so that a decimal stays exact. Zero if there are no rows. */
-  sum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Sum<Instance<M>, F>>> {
-    return this.#calculate('sum', [field]);
+  async sum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Sum<Instance<M>, F>>> {
+    refuseExtra('sum', arguments, 1);
+    return await this.#calculate('sum', [field]);
   }
 
   /** The mean: a string for a decimal column, otherwise a number, and `null` if there are no rows. */
-  average<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Average<Instance<M>, F>>> {
-    return this.#calculate('avg', [field]);
+  async average<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, Average<Instance<M>, F>>> {
+    refuseExtra('average', arguments, 1);
+    return await this.#calculate('avg', [field]);
   }
 
   /** The smallest value, or `null` if there are no rows. */
-  minimum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
-    return this.#calculate('min', [field]);
+  async minimum<F extends Field<Instance<M>> | Sql>(
+    field: F,
+  ): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
+    refuseExtra('minimum', arguments, 1);
+    return await this.#calculate('min', [field]);
   }
 
   /** The largest value, or `null` if there are no rows. */
-  maximum<F extends Field<Instance<M>> | Sql>(field: F): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
-    return this.#calculate('max', [field]);
+  async maximum<F extends Field<Instance<M>> | Sql>(
+    field: F,
+  ): Promise<Calculated<G, FieldValue<Instance<M>, F> | null>> {
+    refuseExtra('maximum', arguments, 1);
+    return await this.#calculate('max', [field]);
   }
 
   /**
@@ -212,6 +230,7 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
 
   /** The primary keys. */
   async ids(): Promise<IdOf<M>[]> {
+    refuseExtra('ids', arguments);
     return (await pluckIds(runnable(this))) as IdOf<M>[];
   }
 
@@ -241,6 +260,7 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
 
   /** Builds a record and saves it at once. Throws `RecordInvalid` if it is not valid. */
   async create(attributes: Attributes<Instance<M>> = {}): Promise<Instance<M>> {
+    refuseExtra('create', arguments, 1);
     return (await createIn(runnable(this), attributes)) as Instance<M>;
   }
 

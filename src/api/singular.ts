@@ -5,7 +5,8 @@ import type { Rec } from '../records/state.js';
 import { createMember, replaceRecords } from '../writing/association-commands.js';
 import { newMember, setMembers, stageBuilt } from '../writing/staging/assign.js';
 import { checkMembers } from '../writing/staging/input.js';
-import { read, readRecursively, reload } from './handle-reads.js';
+import { refuseExtra } from './arguments.js';
+import { failForCaller, read, readRecursively, reload } from './handle-reads.js';
 import { displayAsLazy } from './lazy-display.js';
 import type { Loaded, Preload } from './preload-types.js';
 import type { RecursiveOptions } from './recursive.js';
@@ -54,7 +55,11 @@ export class Singular<M extends AnyModel, Absent extends null, J extends AnyMode
   }
 
   async #one(load: typeof read): Promise<Instance<M> | Absent> {
-    return ((await load(this.#owner, this.#association))[0] ?? null) as Instance<M> | Absent;
+    try {
+      return ((await load(this.#owner, this.#association))[0] ?? null) as Instance<M> | Absent;
+    } catch (error) {
+      return await failForCaller(error);
+    }
   }
 
   /** Forgets what is loaded and staged, and loads the record again. */
@@ -98,6 +103,7 @@ export class Singular<M extends AnyModel, Absent extends null, J extends AnyMode
 
   /** Creates the record at once. As in Rails, a `belongsTo` then has its key assigned but not saved. */
   async create(attributes: Attributes<Instance<M>> = {}): Promise<Instance<M>> {
+    refuseExtra('create', arguments, 1);
     return (await createMember(this.#owner, this.#association, attributes)) as Instance<M>;
   }
 }

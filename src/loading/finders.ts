@@ -54,8 +54,10 @@ export async function findRecord(query: Query, id: unknown): Promise<Rec> {
   let record: Rec | undefined;
   if (isPlainFind(query, key)) record = await findPlainly(model, key);
   else if (key !== null) [record] = await loadRecords({ ...among(query, keyIn(model.key, [key])), limit: 1 });
-  if (!record) throw notFound(model, [id], via ? ` in ${via.association.label}` : '');
-  return record;
+  if (record) return record;
+  const isListOfIds = Array.isArray(id) && (model.key.length === 1 || id.some(Array.isArray));
+  const fix = isListOfIds ? '. For a list of ids, use findMany()' : '';
+  throw notFound(model, [id], `${via ? ` in ${via.association.label}` : ''}${fix}`);
 }
 
 /** The record for each id, or `undefined`. After the first id that is missing for certain, later ones may be missed. */

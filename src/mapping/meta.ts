@@ -112,9 +112,11 @@ export class Meta {
   association(name: unknown): Association {
     const association = typeof name === 'string' ? this.associations.get(name) : undefined;
     if (association) return association;
-    throw new UnknownAttribute(
-      `${this.name} has no association ${quoted(name)}. ${suggest(name, this.associations.keys())}`,
-    );
+    const isPath = typeof name === 'string' && name.includes('.');
+    const fix = isPath
+      ? "Nest names in an object, as in { posts: 'comments' }."
+      : suggest(name, this.associations.keys());
+    throw new UnknownAttribute(`${this.name} has no association ${quoted(name)}. ${fix}`);
   }
 
   /** This model, and the known subclasses that share its table. */

@@ -1,8 +1,8 @@
-import { InvalidQuery, InvalidValue } from '../errors.js';
+import { InvalidQuery, InvalidValue, UnknownAttribute } from '../errors.js';
 import { isPolymorphic, targetsOf } from '../mapping/association.js';
 import type { Meta } from '../mapping/meta.js';
 import { toList } from '../support/lists.js';
-import { isPlainObject, kindOf } from '../support/values.js';
+import { isPlainObject, kindOf, quoted } from '../support/values.js';
 import { Sql, readSql } from './operators.js';
 import { mergeJoins } from './query.js';
 import type { Join, Order, Term } from './query.js';
@@ -46,6 +46,11 @@ function parseOrderEntry(model: Meta, name: string, direction: unknown, depth: n
 
 export function parseOrders(model: Meta, given: readonly unknown[]): Order[] {
   return given.flat().flatMap((item) => {
+    if (typeof item === 'string' && /\s(asc|desc)\b/i.test(item)) {
+      throw new UnknownAttribute(
+        `${model.name} has no column ${quoted(item)}. Give a direction in an object, as in order({ name: 'desc' }).`,
+      );
+    }
     if (!isPlainObject(item)) return [{ term: parseTerm(model, item), descending: false }];
     return Object.entries(item).flatMap(([name, direction]) => parseOrderEntry(model, name, direction, 0));
   });

@@ -24,6 +24,9 @@ export function kindOf(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
   if (value instanceof Date) return 'a Date';
   if (typeof value !== 'object') return `a ${typeof value}`;
+  if (value instanceof Promise) return 'a promise that was not awaited';
+  if (typeof (value as Partial<PromiseLike<unknown>>).then === 'function')
+    return 'a relation or association that was not awaited';
   const className = isPlainObject(value) ? undefined : (Object.getPrototypeOf(value) as object).constructor?.name;
   return className && className !== 'Object' ? `an instance of ${className}` : 'an object';
 }

@@ -37,6 +37,18 @@ describe('strictLoading', () => {
     await refused(user.starred);
   });
 
+  test.each([
+    ['a strict collection', () => User.strictLoading(), 'owned'],
+    ['a strict parent', () => Task.strictLoading(), 'owner'],
+    ['a parent whose key was not selected', () => Task.select('id'), 'owner'],
+  ])('the error for %s leads to the line that awaited it', async (_, relation, name) => {
+    const record = await relation().find(1);
+    async function theCaller() {
+      await record[name];
+    }
+    expect((await theCaller().catch((error) => error)).stack).toMatch(/theCaller .*strict-and-counts/);
+  });
+
   test('what was preloaded, its inverse and a null key can be read', async () => {
     const user = await User.strictLoading().preload('owned').find(1);
     const [task] = await user.owned;
