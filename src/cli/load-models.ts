@@ -1,5 +1,5 @@
 import { readdirSync, statSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { ConfigurationError } from '../errors.js';
 import type { ModelConstructor } from '../mapping/declarations.js';
 import { isAbstract, isModelClass } from '../mapping/registry.js';
@@ -28,10 +28,7 @@ export async function loadModels(given: string): Promise<ModelConstructor[]> {
   const load = await createLoader(isFile ? dirname(path) : path);
   const models = new Set<ModelConstructor>();
   for (const file of isFile ? [path] : filesUnder(path)) {
-    const exported = await load(file).catch((cause: unknown) => {
-      const reason = cause instanceof Error ? cause.message.split('\n')[0] : String(cause);
-      throw new ConfigurationError(`Could not load ${relative('.', file)}: ${reason}`, { cause });
-    });
+    const exported = await load(file);
     // A class that is a CommonJS module's whole export arrives behind a proxy.
     for (const value of [exported.default, ...Object.values(exported)].filter(isModelClass))
       models.add(value.prototype.constructor as ModelConstructor);

@@ -6,7 +6,7 @@ import { historyTableOf, locate, readHistory } from './history.js';
 import { MigrationFailed, migratorKnex, runStep } from './run.js';
 import type { Step } from './run.js';
 import { listMigrations, migrationName } from './source.js';
-import type { MigrationSource } from './source.js';
+import type { Migration, MigrationSource } from './source.js';
 
 /** The options of `migrate`. */
 export interface MigrateOptions extends MigrationSource {
@@ -27,6 +27,13 @@ export interface MigrationStatus {
   readonly state: 'applied' | 'pending' | 'missing';
 }
 
+/** What there is to run, and what has been run. */
+interface Survey {
+  readonly available: ReadonlyMap<string, () => Promise<Migration>>;
+  readonly history: ReadonlyMap<string, string>;
+  readonly historyTable: string;
+}
+
 const SOURCE_OPTIONS = ['directory', 'migrations', 'historyTable'];
 
 function checkCall(command: string, db: unknown, options: object, known: readonly string[]): void {
@@ -35,6 +42,12 @@ function checkCall(command: string, db: unknown, options: object, known: readonl
   checkOptions(`${command}()`, options, known);
   if (contextOf(engineOf(db))?.frame)
     throw new ConfigurationError(`${command}() makes its own transactions. Call it outside any other.`);
+}
+
+async function survey(db: Database, source: MigrationSource): Promise<Survey> {
+  const available = await listMigrations(source);
+  const historyTable = historyTableOf(db.knex, source.historyTable);
+  return { available, historyTable, history: await readHistory(db.knex, historyTable) };
 }
 
 function assertPresent(names: readonly string[], available: ReadonlyMap<string, unknown>): void {
@@ -60,9 +73,7 @@ async function runAll(db: Database, steps: readonly Step[], { onMigration }: Mig
  */
 export async function migrate(db: Database, options: MigrateOptions = {}): Promise<string[]> {
   checkCall('migrate', db, options, [...SOURCE_OPTIONS, 'onMigration']);
-  const available = await listMigrations(options);
-  const historyTable = historyTableOf(db.knex, options.historyTable);
-  const history = await readHistory(db.knex, historyTable);
+  const { available, history, historyTable } = await survey(db, options);
   assertPresent([...history.keys()], available);
   // All are loaded first, so that a broken file stops the run before it starts.
   const steps: Step[] = [];
@@ -81,9 +92,7 @@ export async function migrate(db: Database, options: MigrateOptions = {}): Promi
 export async function rollback(db: Database, options: RollbackOptions = {}): Promise<string[]> {
   checkCall('rollback', db, options, [...SOURCE_OPTIONS, 'onMigration', 'steps']);
   const count = options.steps === 'all' ? Infinity : wholeNumber('The steps option', options.steps ?? 1, 1);
-  const available = await listMigrations(options);
-  const historyTable = historyTableOf(db.knex, options.historyTable);
-  const history = await readHistory(db.knex, historyTable);
+  const { available, history, historyTable } = await survey(db, options);
   const names = [...history.keys()].reverse().slice(0, count);
   assertPresent(names, available);
   const steps: Step[] = [];
@@ -99,9 +108,7 @@ export async function rollback(db: Database, options: RollbackOptions = {}): Pro
 /** Lists every migration and its state, in the order of their names. It writes nothing, and loads no file. */
 export async function migrationStatus(db: Database, options: MigrationSource = {}): Promise<MigrationStatus[]> {
   checkCall('migrationStatus', db, options, SOURCE_OPTIONS);
-  const available = await listMigrations(options);
-  const historyTable = historyTableOf(db.knex, options.historyTable);
-  const history = await readHistory(db.knex, historyTable);
+  const { available, history } = await survey(db, options);
   return [...new Set([...available.keys(), ...history.keys()])].sort().map((name) => ({
     name,
     state: available.has(name) ? (history.has(name) ? 'applied' : 'pending') : 'missing',

@@ -39,7 +39,7 @@ export function assertTableBuilder(helper: string, table: unknown): void {
   throw new InvalidValue(`${helper}() takes the table builder first, as in: ${example}.`);
 }
 
-export function identify(table: Knex.TableBuilder): { name: string; schema: string | undefined; isNew: boolean } {
+export function tableOf(table: Knex.TableBuilder): { name: string; schema: string | undefined; isNew: boolean } {
   const { _tableName, _schemaName, _method } = inside(table);
   return { name: _tableName, schema: _schemaName, isNew: _method !== 'alter' };
 }

@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
+import { ConfigurationError } from '../errors.js';
 import * as kinrecord from '../index.js';
 import type { Dictionary } from '../support/values.js';
 import * as helpers from './helpers.js';
@@ -22,5 +23,9 @@ export async function createLoader(directory: string): Promise<Load> {
       return { code: plain.transform({ ...options, source, ts: false }) };
     },
   });
-  return (file) => jiti.import<Dictionary>(file);
+  return (file) =>
+    jiti.import<Dictionary>(file).catch((cause: unknown) => {
+      const reason = cause instanceof Error ? cause.message.split('\n')[0] : String(cause);
+      throw new ConfigurationError(`Could not load ${relative('.', file)}: ${reason}`, { cause });
+    });
 }

@@ -4,8 +4,8 @@ import { pluralize, snakeCase } from '../mapping/naming.js';
 import { indexName } from '../schema/index-name.js';
 import type { Table, TableColumn } from '../schema/table.js';
 import { checkChoice, checkOptions } from '../support/options.js';
-import { kindOf, quoted } from '../support/values.js';
-import { assertTableBuilder, beforeRunning, copyOwnKey, identify, retype } from './knex-internals.js';
+import { isPlainObject, kindOf, quoted } from '../support/values.js';
+import { assertTableBuilder, beforeRunning, copyOwnKey, retype, tableOf } from './knex-internals.js';
 
 /** The options of `references`. */
 export interface ReferenceOptions {
@@ -38,6 +38,8 @@ const ON_DELETE = { cascade: 'CASCADE', nullify: 'SET NULL', restrict: 'RESTRICT
 function conflictIn(options: ReferenceOptions): string | undefined {
   const { polymorphic, foreignKey, onDelete } = options;
   const notFlag = FLAGS.find((flag) => typeof (options[flag] ?? true) !== 'boolean');
+  if (notFlag && isPlainObject(options[notFlag]))
+    return `takes true or false for ${notFlag}. Options such as toTable and unique go beside it, not inside`;
   if (notFlag) return `takes true or false for ${notFlag}`;
   if (polymorphic && (foreignKey || onDelete || options.toTable || options.primaryKey))
     return 'is polymorphic, so it has no one table to point at. Remove foreignKey, onDelete, toTable and primaryKey';
@@ -84,7 +86,7 @@ function keyOf(
  */
 export function references(table: Knex.TableBuilder, name: string, options: ReferenceOptions = {}): Knex.ColumnBuilder {
   assertTableBuilder('references', table);
-  const own = identify(table);
+  const own = tableOf(table);
   checkOptions('references()', options, OPTIONS);
   const { base, columns } = columnsOf('references', name, options);
   const subject = `The reference ${own.name}.${name}`;
@@ -133,7 +135,7 @@ export function dropReferences(
   assertTableBuilder('dropReferences', table);
   checkOptions('dropReferences()', options, ['column', 'polymorphic']);
   const { columns } = columnsOf('dropReferences', name, options);
-  const own = identify(table);
+  const own = tableOf(table);
   beforeRunning(table, async (describe) => {
     const found = await describe(own.schema ? `${own.schema}.${own.name}` : own.name);
     const missing = columns.find((column) => !found?.columns.some((existing) => existing.name === column));

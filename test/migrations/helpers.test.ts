@@ -127,7 +127,7 @@ describe('references', () => {
     [['user', { primaryKey: 'uid' }], /no column 'uid'/],
     [['user_id'], /Write 'user'/],
     [['user', { table: 'users' }], /Did you mean 'toTable'/],
-    [['user', { index: { unique: true } }], /true or false for index/],
+    [['user', { index: { unique: true } }], /true or false for index.*go beside it/],
     [['user', { polymorphic: true, onDelete: 'cascade' }], /is polymorphic/],
     [['user', { null: false, onDelete: 'nullify' }], /cannot be nullified/],
     [['user', { onDelete: 'CASCADE' }], /must be one of/],
