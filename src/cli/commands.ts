@@ -50,10 +50,14 @@ async function withDatabase({ url, log = false }: Options, work: (db: Database) 
 }
 
 /** SQLite would answer a mistyped path by making an empty database there. */
+function absentFile({ url = '' }: Options): string | undefined {
+  const file = /^sqlite3?:(?:\/\/)?([^:].*)/i.exec(url)?.[1];
+  return file && !existsSync(file) ? file : undefined;
+}
+
 function withExistingDatabase(options: Options, work: (db: Database) => Promise<void>): Promise<void> {
-  const file = /^sqlite3?:(?:\/\/)?([^:].*)/i.exec(options.url ?? '')?.[1];
-  if (file && !existsSync(file))
-    throw new ConfigurationError(`There is no SQLite database at ${file}. Check the path, or migrate first.`);
+  const file = absentFile(options);
+  if (file) throw new ConfigurationError(`There is no SQLite database at ${file}. Check the path, or migrate first.`);
   return withDatabase(options, work);
 }
 
@@ -124,7 +128,8 @@ export function rollback(options: Options): Promise<void> {
 }
 
 export function status(options: Options): Promise<void> {
-  return withDatabase(options, async (db) => {
+  // Before the first migration there is no file, and everything is pending.
+  return withDatabase(absentFile(options) ? { ...options, url: 'sqlite::memory:' } : options, async (db) => {
     const list = await migrations.migrationStatus(db, sourceOf(options));
     for (const { name, state } of list) console.log(`${state}  ${name}`);
     if (list.length === 0) console.log('There are no migrations.');

@@ -32,13 +32,11 @@ async function feedLines(server: REPLServer, input: PassThrough): Promise<void> 
 /** Runs a REPL with these globals until the user leaves it. */
 export async function runConsole(globals: Dictionary): Promise<void> {
   const piped = process.stdin.isTTY ? undefined : new PassThrough();
-
   const server = start({
     prompt: piped ? '' : 'kinrecord> ',
     input: piped ?? process.stdin,
     output: process.stdout,
     terminal: !piped,
-
     ignoreUndefined: true,
   });
   // The REPL has a context of its own, so a model named Event replaces nobody else's. Its dates must still be ours.

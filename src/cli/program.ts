@@ -24,6 +24,8 @@ const strict = new Option('--strict', 'fail on warnings too');
 const steps = new Option('--steps <number>', 'how many to undo (default: 1)');
 const all = new Option('--all', 'undo every migration').conflicts('steps');
 
+const TAKE_VALUES = new Set<unknown>([url, models, out, migrations, history, steps].map(({ long }) => long));
+
 function define(parent: Command, usage: string, description: string, ...options: Option[]): Command {
   const command = parent.command(usage).description(description);
   for (const option of options) command.addOption(option);
@@ -34,6 +36,24 @@ function report(cause: string): void {
   console.error(`kinrecord: ${cause.trim().replace(/\s*\n\s*/g, ' ')}`);
 }
 
+/** Separates the words that name a command from the rest, so that its options may also come before it. */
+function splitCommand(parent: Command, args: readonly string[]): { names: string[]; rest: string[] } {
+  const index = args.findIndex((word, at) => !word.startsWith('-') && !TAKE_VALUES.has(args[at - 1]));
+  const name = args[index];
+  if (name === undefined || parent.commands.length === 0) return { names: [], rest: [...args] };
+  const others = args.toSpliced(index, 1);
+  const command = parent.commands.find((known) => [known.name(), ...known.aliases()].includes(name));
+  if (!command) return { names: [], rest: [name, ...others] };
+  const { names, rest } = splitCommand(command, others);
+  return { names: [name, ...names], rest };
+}
+
+/** An unknown option's value is left out, because it may be a URL with a password. */
+function usageProblem({ message }: CommanderError, names: readonly string[]): string {
+  const problem = message.replace(/^error: /, '').replace(/(?<=^unknown option '[^=]*)=.*'/, "'");
+  return `${problem.replace(/(?<![.)])$/, '.')} See: ${['kinrecord', ...names].join(' ')} --help`;
+}
+
 function createProgram(): Command {
   const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
   const program = new Command('kinrecord')
@@ -41,7 +61,8 @@ function createProgram(): Command {
     .version(version)
     .option('--trace', 'print the stack of an error')
     .exitOverride()
-    .configureOutput({ outputError: (text) => report(text.replace(/^error: /, '')) });
+    // `run` reports them.
+    .configureOutput({ outputError: () => undefined });
 
   define(program, 'pull', 'write models from an existing database', url, out, force).action(commands.pull);
   define(program, 'check', 'compare the models with the database', url, models, strict).action(commands.check);
@@ -66,11 +87,15 @@ function createProgram(): Command {
 /** Runs a command line, and returns its exit code. */
 export async function run(args: readonly string[]): Promise<number> {
   const program = createProgram();
+  const { names, rest } = splitCommand(program, args);
   try {
-    await program.parseAsync(args, { from: 'user' });
+    await program.parseAsync([...names, ...rest], { from: 'user' });
     return 0;
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode;
+    if (error instanceof CommanderError) {
+      if (error.message.startsWith('error: ')) report(usageProblem(error, names));
+      return error.exitCode;
+    }
     if (program.opts().trace) console.error(error);
     else report(error instanceof Error ? error.message : String(error));
     return 1;

@@ -100,6 +100,9 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
   test.each([
     ['migrat', /Did you mean migrate/],
     ['pull --output db', /unknown option '--output'/],
+    ['--url=mysql://user:secret@localhost/app erd', /unknown option '--url'\. See: kinrecord erd --help$/],
+    ['--url mysql://user:secret@localhost/app migrate:latest', /unknown command 'migrate:latest'.*kinrecord --help$/],
+    ['rollback 2', /too many arguments.*See: kinrecord rollback --help$/],
     ['pull --url sqlite:typo.db', /no SQLite database at typo\.db/],
     ['pull --url oracle://user:secret@localhost/app', /cannot read this URL/],
     ['rollback --url sqlite::memory: --steps two', /whole number/],
@@ -109,6 +112,25 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
     const { code, err } = await kinrecord(folder, ...line.split(' '));
     expect([code, err.trimEnd().split('\n'), readdirSync(folder)]).toEqual([1, [expect.stringMatching(message)], []]);
     expect(err).not.toContain('secret');
+  });
+
+  test('options may come before the command, even with a command’s name as their value', async () => {
+    const folder = folderWith();
+    await kinrecord(folder, '--migrations', 'status', 'g', '--force', 'migration', 'first');
+    const { out } = await kinrecord(folder, '--url=sqlite::memory:', '--migrations', 'status', 'migrate');
+    expect(out).toMatch(/^applied \d+_first\n$/);
+  });
+
+  test('status makes no SQLite file', async () => {
+    const folder = folderWith({ 'migrations/1_first.js': 'export function up() {}' });
+    const { out } = await kinrecord(folder, 'status', '--url', 'sqlite:app.db');
+    expect([out, readdirSync(folder)]).toEqual(['pending  1_first\n', ['migrations']]);
+  });
+
+  test('a migration that throws as it loads is named', async () => {
+    const folder = folderWith({ 'migrations/1_first.ts': "throw new Error('boom');" });
+    const { err } = await kinrecord(folder, 'migrate', '--url', 'sqlite::memory:');
+    expect(err).toBe(`kinrecord: Could not load ${join('migrations', '1_first.ts')}: boom\n`);
   });
 
   test('--trace prints the stack', async () => {

@@ -81,6 +81,9 @@ describe.runIf(dialect === 'sqlite')('without a database', () => {
   test.each([
     ['model Task title:strnig', "Did you mean 'string'?"],
     ['model Task title:string:uniq', "Did you mean 'unique'?"],
+    ['model Note subject:references{polymorphic}', 'subject:references:Post,Photo'],
+    ['model Task owner:belongs_to', 'Write references'],
+    ['model Task price:decimal{10,2}', 'set the size in the migration'],
     ['model Task errors:text', "would hide Model's own 'errors'"],
     ['model Task created_at:datetime', 'createdAt twice'],
     ['model Task owner_id:references', 'Write owner:references'],

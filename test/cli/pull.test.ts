@@ -40,6 +40,7 @@ describe('a Rails database without foreign keys', () => {
   const pulled = usePulled(async (db, knex) => {
     await createTables(db, {
       schema_migrations: { id: false, version: 'string' },
+      kinrecord_locks: {},
       ar_internal_metadata: { id: false, key: 'string' },
       users: { type: 'string', name: 'string not null', password_digest: 'string', posts_count: 'integer default 0' },
       admin_reports: { title: 'string' },
@@ -61,6 +62,10 @@ describe('a Rails database without foreign keys', () => {
     await knex('admin_reports').insert({ title: 'Q1' });
     await knex('tags').insert({ type: 'colour' });
     await knex('comments').insert(['Post', 'Admin::Report'].map((type) => ({ subject_type: type, subject_id: 1 })));
+  });
+
+  test('bookkeeping tables get no model', () => {
+    expect(pulled.file('index')).not.toMatch(/migration|metad|lock/);
   });
 
   test('reads as a person would write it', () => {

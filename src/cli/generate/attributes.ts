@@ -18,6 +18,13 @@ export interface Attribute {
 const TYPES = [...Object.keys(BUILT_IN), 'references'];
 const MODIFIERS = ['required', 'optional', 'index', 'unique'];
 
+/** What to write for Rails' spellings. */
+const FROM_RAILS: [RegExp, string][] = [
+  [/[:{]polymorphic\b/, 'Name its models instead, as in subject:references:Post,Photo.'],
+  [/:belongs_to\b/, 'Write references for belongs_to.'],
+  [/\{/, 'Leave out the braces, and set the size in the migration.'],
+];
+
 export function checkName(kind: string, name: string): string {
   if (/^[A-Za-z][\w-]*$/.test(name)) return name;
   throw new InvalidValue(`${quoted(name)} cannot name ${kind}. Start with a letter, then use letters, digits and _.`);
@@ -26,6 +33,8 @@ export function checkName(kind: string, name: string): string {
 export function parseAttribute(text: string): Attribute {
   const [name = '', type = 'string', ...rest] = text.split(':');
   const property = propertyName(checkName('an attribute', name));
+  const advice = FROM_RAILS.find(([spelling]) => spelling.test(text))?.[1];
+  if (advice) throw new InvalidValue(`${text} is Rails' form. ${advice}`);
   if (!TYPES.includes(type))
     throw new InvalidValue(`${text} has the unknown type ${quoted(type)}. ${suggest(type, TYPES)}`);
   if (hidesModelMember(property))

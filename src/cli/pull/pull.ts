@@ -1,5 +1,6 @@
 import { engineOf } from '../../database/database.js';
 import type { Database } from '../../database/database.js';
+import { LOCK_TABLE } from '../../database/dialects/dialect.js';
 import { asker } from '../../database/execute.js';
 import { HISTORY_TABLE, lockTableOf } from '../../migrations/history.js';
 import { catalogOf, readTables } from '../../schema/introspect.js';
@@ -12,7 +13,7 @@ import { findLinks, isText } from './links.js';
 import type { Sample } from './links.js';
 
 const RAILS_TABLES = ['schema_migrations', 'ar_internal_metadata'];
-const BOOKKEEPING_TABLES = [...RAILS_TABLES, HISTORY_TABLE, lockTableOf(HISTORY_TABLE)];
+const BOOKKEEPING_TABLES = [...RAILS_TABLES, HISTORY_TABLE, lockTableOf(HISTORY_TABLE), LOCK_TABLE];
 const RUBY_CLASS = /^(?=.*[a-z])[A-Z][A-Za-z\d]*(::[A-Z][A-Za-z\d]*)*$/;
 const MOST_TYPES = 100;
 
