@@ -94,13 +94,11 @@ export async function exists(query: Query): Promise<boolean> {
   return (await run(compiler, select, source.query)).length > 0;
 }
 
-function operandOf({ dialect }: Compiler, calculation: Calculation, value: Part, column: Column | undefined): Part {
+function operandOf(compiler: Compiler, calculation: Calculation, value: Part, column: Column | undefined): Part {
   // MySQL rounds the average of integers to four places, unless it is taken of floats.
   if (calculation === 'avg' && column?.type.name !== 'decimal') return raw`(${value}) * 1e0`;
-  if ((calculation !== 'min' && calculation !== 'max') || typeof value !== 'string') return value;
-  // PostgreSQL has no min or max of booleans or UUIDs.
-  if (column?.type.name === 'boolean') return `case when ${value} then 1 when not ${value} then 0 end`;
-  return column?.type === BUILT_IN.uuid ? dialect.mixedOperand(value) : value;
+  const isExtreme = calculation === 'min' || calculation === 'max';
+  return isExtreme && column && typeof value === 'string' ? compiler.rankable(value, column) : value;
 }
 
 function aggregate(

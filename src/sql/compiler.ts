@@ -5,6 +5,7 @@ import { InvalidQuery, UnknownAttribute } from '../errors.js';
 import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
 import { camelCase } from '../mapping/naming.js';
+import { BUILT_IN } from '../mapping/value-types.js';
 import { modelEngine } from '../records/state.js';
 import { quoted } from '../support/values.js';
 import type { TableName, Term } from './query.js';
@@ -114,6 +115,12 @@ export class Compiler {
 
   selectable(table: Table, column: Column): string {
     return this.dialect.selectable(this.reference(table, column), column.type.name);
+  }
+
+  /** A column's value as `min` and `max` take it. PostgreSQL has neither for booleans or UUIDs. */
+  rankable(value: string, { type }: Column): string {
+    if (type.name === 'boolean') return `case when ${value} then 1 when not ${value} then 0 end`;
+    return type === BUILT_IN.uuid ? this.dialect.mixedOperand(value) : value;
   }
 
   encode({ type }: Column, value: unknown): unknown {

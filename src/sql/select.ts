@@ -3,63 +3,23 @@ import type { Engine } from '../database/engine.js';
 import { allOf, joined, raw } from '../database/fragment.js';
 import type { Fragment, Part } from '../database/fragment.js';
 import type { Statement } from '../database/send.js';
-import { InvalidQuery } from '../errors.js';
 import { Compiler } from './compiler.js';
-import type { Item, Projection, Table } from './compiler.js';
+import type { Item, Projection } from './compiler.js';
 import { renderCondition, renderWheres } from './conditions.js';
 import { joinAssociations, openFrom } from './from.js';
 import type { From } from './from.js';
-import { columnTerms, isSliced, withDefaults } from './query.js';
-import type { Order, Query } from './query.js';
+import { isSliced, withDefaults } from './query.js';
+import type { Query } from './query.js';
 import type { Source } from './route.js';
+import { fitToMerging, renderSorting, sortingsOf } from './sorting.js';
 
 /** The column that a per-owner limit adds at the end of each row. */
 export const RANK = '_rank';
-
-interface Sorting extends Order {
-  readonly table: Table;
-}
 
 function knexRaw({ engine }: Compiler, part: Part): Knex.Raw {
   return typeof part === 'string'
     ? engine.knex.raw(part)
     : engine.knex.raw(part.sql, part.bindings as Knex.RawBinding[]);
-}
-
-/** The target's order, then that of the tables on the way to it, then the primary key where ties would show. */
-function sortingsOf(source: Source, query: Query, from: From): Sorting[] {
-  const sortings = query.orders.map((order) => ({ ...order, table: from.table }));
-  const route = query.reordered || query.distinct || query.groups.length > 0 ? [] : (source.along?.route ?? []);
-  for (let index = route.length - 2; index >= 0; index--) {
-    sortings.push(...withDefaults(route[index]!.query).orders.map((order) => ({ ...order, table: from.legs[index]! })));
-  }
-  // Without a total order, an association could give other members when preloaded than when awaited.
-  const needsTotalOrder = query.stable ?? (source.along !== undefined && (sortings.length > 0 || isSliced(query)));
-  if (!needsTotalOrder || query.groups.length > 0) return sortings;
-  // DISTINCT may only be ordered by what is selected.
-  const deciding =
-    query.distinct && query.selects.length > 0
-      ? query.selects.filter(
-          (term) => term.kind === 'joined' || (term.kind === 'column' && term.column.type.name !== 'json'),
-        )
-      : columnTerms(query.model.primaryKey);
-  const sorted = new Set(query.orders.map(({ term }) => term.kind === 'column' && term.column.name));
-  const ties = deciding.filter((term) => term.kind !== 'column' || !sorted.has(term.column.name));
-  return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table }))];
-}
-
-function renderSorting(compiler: Compiler, { table, term, descending, nulls }: Sorting, reversed: boolean): Part {
-  const sql = compiler.term(table, term, 'comparable');
-  if (term.kind === 'sql') {
-    if (reversed)
-      throw new InvalidQuery(
-        `last() cannot reverse the raw SQL in ${table.model.name}'s order. Write the opposite order, and call first().`,
-      );
-    return sql;
-  }
-  // knex's own `nulls` argument drops the column from the order on MySQL and SQLite.
-  const placement = nulls ? raw`${sql} is null ${(nulls === 'last') !== reversed ? 'asc' : 'desc'}, ` : '';
-  return raw`${placement}${sql} ${descending !== reversed ? 'desc' : 'asc'}`;
 }
 
 /** The conditions that `modify` added go in parentheses, so that its `orWhere` cannot escape the others. */
@@ -128,8 +88,10 @@ export function buildSelect(
   const from = openFrom(compiler, source);
   joinAssociations(compiler, from.table, query.joins, query.lock !== undefined, from.joins);
   const items = [...project(from)];
-  const builder = filteredRows(compiler, query, from);
-  const sortings = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];
+  const wanted = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];
+  const { sortings, distinctOn } = fitToMerging(compiler, query, from, items, wanted);
+  const builder = filteredRows(compiler, distinctOn ? { ...query, distinct: false } : query, from);
+  if (distinctOn) void builder.groupByRaw(knexRaw(compiler, joined([...distinctOn, ...from.owner.flat()], ', ')));
   const order = joined(
     sortings.map((sorting) => renderSorting(compiler, sorting, query.reversed)),
     ', ',

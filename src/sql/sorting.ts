@@ -1,0 +1,95 @@
+import { raw } from '../database/fragment.js';
+import type { Part } from '../database/fragment.js';
+import { InvalidQuery } from '../errors.js';
+import { familyColumns } from './compiler.js';
+import type { Compiler, Item, Table } from './compiler.js';
+import type { From } from './from.js';
+import { columnTerms, isSliced, withDefaults } from './query.js';
+import type { Order, Query } from './query.js';
+import type { Source } from './route.js';
+
+interface Sorting extends Order {
+  readonly table: Table;
+  /** Rows that are merged into one may differ in the term, so its least or greatest value decides. */
+  readonly varies?: boolean;
+}
+
+/** The target's order, then that of the tables on the way to it, then the primary key where ties would show. */
+export function sortingsOf(source: Source, query: Query, from: From): Sorting[] {
+  const sortings = query.orders.map((order) => ({ ...order, table: from.table }));
+  const route = query.reordered || query.distinct || query.groups.length > 0 ? [] : (source.along?.route ?? []);
+  for (let index = route.length - 2; index >= 0; index--) {
+    sortings.push(...withDefaults(route[index]!.query).orders.map((order) => ({ ...order, table: from.legs[index]! })));
+  }
+  // Without a total order, an association could give other members when preloaded than when awaited.
+  const needsTotalOrder = query.stable ?? (source.along !== undefined && (sortings.length > 0 || isSliced(query)));
+  if (!needsTotalOrder || query.groups.length > 0) return sortings;
+  // DISTINCT may only be ordered by what is selected.
+  const deciding =
+    query.distinct && query.selects.length > 0
+      ? query.selects.filter(
+          (term) => term.kind === 'joined' || (term.kind === 'column' && term.column.type.name !== 'json'),
+        )
+      : columnTerms(query.model.primaryKey);
+  const sorted = new Set(query.orders.map(({ term }) => term.kind === 'column' && term.column.name));
+  const ties = deciding.filter((term) => term.kind !== 'column' || !sorted.has(term.column.name));
+  return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table }))];
+}
+
+/** Marks the sortings by columns other than those that rows are merged on. PostgreSQL refuses these as they stand. */
+function markVarying(compiler: Compiler, sortings: readonly Sorting[], mergedOn: readonly Part[]): Sorting[] {
+  return sortings.map((sorting) => {
+    if (sorting.term.kind === 'sql') return sorting;
+    const at = compiler.locate(sorting.table, sorting.term);
+    const spellings = [compiler.reference(...at), compiler.selectable(...at), compiler.comparable(...at)];
+    return spellings.some((sql) => mergedOn.includes(sql)) ? sorting : { ...sorting, varies: true };
+  });
+}
+
+/** Fits the order to DISTINCT or GROUP BY. A DISTINCT that cannot be so ordered becomes a GROUP BY of `distinctOn`. */
+export function fitToMerging(
+  compiler: Compiler,
+  query: Query,
+  from: From,
+  items: readonly Item[],
+  sortings: Sorting[],
+): { sortings: Sorting[]; distinctOn?: Part[] } {
+  const { distinct, groups, havings, modifiers, model } = query;
+  if (sortings.length === 0 || modifiers.length > 0) return { sortings };
+  if (groups.length > 0 && !distinct) {
+    const grouped = groups.map((term) => compiler.term(from.table, term, 'selectable'));
+    const byKey =
+      model.primaryKey.length > 0 &&
+      model.primaryKey.every((column) => grouped.includes(compiler.selectable(from.table, column)));
+    const fixed = byKey ? familyColumns(model).map((column) => compiler.reference(from.table, column)) : [];
+    return { sortings: markVarying(compiler, sortings, [...grouped, ...fixed]) };
+  }
+  if (!distinct || groups.length + havings.length > 0) return { sortings };
+  const distinctOn = items.map(({ sql }) => sql).filter((sql) => typeof sql === 'string');
+  // Counts follow from the columns beside them. Raw SQL that was selected may not.
+  if (distinctOn.length < items.length && query.selects.length > 0) return { sortings };
+  const marked = markVarying(compiler, sortings, distinctOn);
+  // Placing nulls orders by an expression that is not selected.
+  return marked.some(({ varies, nulls }) => varies ?? nulls) ? { sortings: marked, distinctOn } : { sortings };
+}
+
+function sortKey(compiler: Compiler, { table, term, descending, varies }: Sorting): Part {
+  if (!varies || term.kind === 'sql') return compiler.term(table, term, 'comparable');
+  const [owner, column] = compiler.locate(table, term);
+  return `${descending ? 'max' : 'min'}(${compiler.rankable(compiler.comparable(owner, column), column)})`;
+}
+
+export function renderSorting(compiler: Compiler, sorting: Sorting, reversed: boolean): Part {
+  const { table, term, descending, nulls } = sorting;
+  const sql = sortKey(compiler, sorting);
+  if (term.kind === 'sql') {
+    if (reversed)
+      throw new InvalidQuery(
+        `last() cannot reverse the raw SQL in ${table.model.name}'s order. Write the opposite order, and call first().`,
+      );
+    return sql;
+  }
+  // knex's own `nulls` argument drops the column from the order on MySQL and SQLite.
+  const placement = nulls ? raw`${sql} is null ${(nulls === 'last') !== reversed ? 'asc' : 'desc'}, ` : '';
+  return raw`${placement}${sql} ${descending !== reversed ? 'desc' : 'asc'}`;
+}
