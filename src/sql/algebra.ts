@@ -80,6 +80,11 @@ export function or(left: Query, right: Query): Query {
     if (isDeepStrictEqual(right[part], blank[part]) || isDeepStrictEqual(left[part], right[part])) continue;
     throw new InvalidQuery(`The relations given to or() differ in their ${part}. Call or() first, then add the rest.`);
   }
+  if (left.unscoped && !right.unscoped && right.model.defaultScope) {
+    throw new InvalidQuery(
+      `Only the left side of or() is unscoped, so the right would lose ${right.model.name}'s default scope too. Call unscoped() on both, and say their conditions in full.`,
+    );
+  }
   const twoOwners = right.via !== undefined && !sameOwner(left, right);
   const model = left.model === right.model ? left.model : left.model.base;
   const side = (query: Query): Condition => ({

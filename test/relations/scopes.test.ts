@@ -108,6 +108,12 @@ describe('a default scope', () => {
     expect(await sortedIds(owner.tasks.unscoped())).toEqual([1, 2, 3]);
   });
 
+  test('is not dropped from one side of or() because the other is unscoped', async () => {
+    const done = Open.unscoped().completed();
+    expect(() => done.or(Open.where({ ownerId: 2 }))).toThrow(/default scope.*unscoped\(\) on both/);
+    expect(await sortedIds(done.or(Open.unscoped().where({ ownerId: 2 })))).toEqual([1, 2, 4, 5]);
+  });
+
   test('gives way to unscoped and reorder, and to nothing else', async () => {
     expect(await sortedIds(Open.where({ ownerId: 2 }).unscoped())).toEqual([4, 5]);
     expect(await sortedIds(Open.unscoped().completed())).toEqual([1, 2, 5]);
