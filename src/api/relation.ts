@@ -7,6 +7,7 @@ import { explain, toKnex, toSql } from '../loading/inspect.js';
 import { loadRecords } from '../loading/queries.js';
 import type { Meta } from '../mapping/meta.js';
 import { unload } from '../records/attach.js';
+import { keepNear } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { conjuncts } from '../sql/algebra.js';
 import type { Sql } from '../sql/operators.js';
@@ -255,7 +256,9 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
 
   /** A new record that meets the relation's equalities. On a collection it is staged there, for the owner's next save. */
   build(attributes: Attributes<Instance<M>> = {}): Instance<M> {
-    return buildIn(queryOf(this), attributes) as Instance<M>;
+    const query = queryOf(this);
+    const record = buildIn(query, attributes);
+    return (query.via ? keepNear(query.via.owner, record) : record) as Instance<M>;
   }
 
   /** Builds a record and saves it at once. Throws `RecordInvalid` if it is not valid. */

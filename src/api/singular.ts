@@ -1,6 +1,7 @@
 import { joinRecordOf } from '../loading/collections.js';
 import type { Association } from '../mapping/association.js';
 import { isLoaded, loadedRecords } from '../records/attach.js';
+import { keepNear } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { createMember, replaceRecords } from '../writing/association-commands.js';
 import { newMember, setMembers, stageBuilt } from '../writing/staging/assign.js';
@@ -92,7 +93,7 @@ export class Singular<M extends AnyModel, Absent extends null, J extends AnyMode
     return stageBuilt(
       this.#owner,
       this.#association,
-      newMember(this.#owner, this.#association, attributes),
+      keepNear(this.#owner, newMember(this.#owner, this.#association, attributes)),
     ) as Instance<M>;
   }
 

@@ -30,6 +30,8 @@ export interface Rare {
   errors?: ValidationErrors;
   extras?: Dictionary;
   marked?: boolean;
+  /** The database of the owner that a new record was built through. */
+  near?: Engine;
   lastSave?: { before: Stored; after: Stored } | undefined;
 }
 
@@ -131,8 +133,16 @@ export function modelEngine(meta: Meta, near?: Engine): Engine {
 
 /** A record keeps using the database that it came from. */
 export function recordEngine(record: Rec, near?: Engine): Engine {
-  const { origin, meta } = stateOf(record);
-  return origin?.engine ?? modelEngine(meta, near);
+  const { origin, meta, rare } = stateOf(record);
+  return origin?.engine ?? modelEngine(meta, near ?? rare?.near);
+}
+
+/** Makes a new record use its owner's database, also when it is saved by itself. */
+export function keepNear(owner: Rec, record: Rec): Rec {
+  const { origin, rare } = stateOf(owner);
+  const engine = origin?.engine ?? rare?.near;
+  if (engine) rareOf(record).near = engine;
+  return record;
 }
 
 export function storedValue(record: Rec, column: Column): unknown {

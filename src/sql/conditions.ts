@@ -1,10 +1,12 @@
 import { allOf, anyOf, bind, raw } from '../database/fragment.js';
 import type { Fragment, Part } from '../database/fragment.js';
+import { InvalidQuery } from '../errors.js';
 import { pathsOf } from '../mapping/association.js';
 import type { Hop, TypeMatch } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
 import type { Key } from '../mapping/keys.js';
 import { isText } from '../mapping/value-types.js';
+import { modelEngine, stateOf } from '../records/state.js';
 import { typeCondition } from './algebra.js';
 import { joinedTable } from './compiler.js';
 import type { Compiler, Table } from './compiler.js';
@@ -82,6 +84,12 @@ function renderExists(compiler: Compiler, table: Table, { association, refine }:
 }
 
 function renderSubquery(compiler: Compiler, table: Table, { columns, query, terms }: Of<'subquery'>): Fragment {
+  const home = query.via && stateOf(query.via.owner).origin?.engine;
+  if (home && modelEngine(query.model, home) !== compiler.engine) {
+    throw new InvalidQuery(
+      `This ${query.via.association.label} is in another database than ${table.model.name}, so it cannot be a subquery. Pass its ids() instead.`,
+    );
+  }
   const source = sourceOf(query);
   const { dialect } = compiler;
   const operands = columns.map((column) => compiler.comparable(table, column));
