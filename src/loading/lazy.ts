@@ -153,14 +153,24 @@ function startLoad(owner: Rec, association: Association, batched: boolean): Memb
   return Lookahead.of(owner, request)?.take(owner, id, request) ?? joinBatch(request, owner);
 }
 
+const exempt = new WeakSet<Rec>();
+
+function isStrict(record: Rec): boolean {
+  const { origin, meta } = stateOf(record);
+  if (!origin || exempt.has(record)) return false;
+  return origin.strict ?? (meta.strictLoading || origin.engine.settings.strictLoading);
+}
+
+/** Lets the records load lazily until the function that it returns is called. */
+export function suspendStrictLoading(records: readonly Rec[]): () => void {
+  const strict = records.filter(isStrict);
+  for (const record of strict) exempt.add(record);
+  return () => strict.forEach((record) => exempt.delete(record));
+}
+
 export function assertLazyAllowed(owner: Rec, association: Association): void {
-  const { origin, meta } = stateOf(owner);
-  if (
-    !origin ||
-    !(origin.strict ?? (meta.strictLoading || origin.engine.settings.strictLoading)) ||
-    isLoaded(owner, association, true)
-  )
-    return;
+  if (!isStrict(owner) || isLoaded(owner, association, true)) return;
+  const { meta } = stateOf(owner);
   throw new StrictLoadingViolation(
     `${association.label} was not preloaded, and strictLoading is on. Add .preload('${association.name}') to the query that loaded this ${meta.name}.`,
   );

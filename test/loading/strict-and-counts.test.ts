@@ -1,4 +1,4 @@
-import { Model, StrictLoadingViolation, belongsTo, column, connect, gt, preload, recursive } from 'kinrecord';
+import { Model, StrictLoadingViolation, belongsTo, column, connect, gt, preload, recursive, validate } from 'kinrecord';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { fill, ids, measure } from './rows.js';
@@ -9,7 +9,14 @@ class StrictTask extends Model {
   static strictLoadingByDefault = true;
   @column('integer') declare id: number;
   @column('integer') declare ownerId: number;
+  @column('integer') declare projectId: number;
   @belongsTo(() => User) declare owner;
+  @belongsTo(() => Project) declare project;
+
+  @validate()
+  async ownerManages() {
+    if ((await this.owner).managerId !== null) this.errors.add('owner', 'invalid');
+  }
 }
 
 const context = useDatabase();
@@ -88,6 +95,13 @@ describe('strictLoading', () => {
   test('on a model, unless a relation turns it off', async () => {
     await refused((await StrictTask.find(1)).owner);
     expect((await (await StrictTask.strictLoading(false).find(1)).owner).id).toBe(1);
+  });
+
+  test('a validation may load lazily, and the record is strict again after it', async () => {
+    const task = await StrictTask.find(1);
+    expect(await task.isValid()).toBe(true);
+    expect(await task.tryUpdate({ ownerId: 2 })).toBe(false);
+    await refused(task.project);
   });
 
   test('on a connection, unless a relation turns it off', async () => {

@@ -1,4 +1,5 @@
 import { RecordInvalid } from '../../errors.js';
+import { suspendStrictLoading } from '../../loading/lazy.js';
 import { preloadAll } from '../../loading/preload.js';
 import type { Association, BelongsTo } from '../../mapping/association.js';
 import { listensTo } from '../../mapping/callbacks.js';
@@ -148,7 +149,13 @@ export async function validateRecords(op: Operation, records: readonly Rec[]): P
     if (unjudged.length === 0) continue;
     // Valid until shown otherwise, so that records that lead back to these end the walk.
     for (const record of unjudged) verdicts.set(record, true);
-    const completed = await validateBatch(op, unjudged);
-    for (const record of unjudged) verdicts.set(record, completed && !hasErrors(record));
+    // As in Rails: whoever loaded a record cannot know what its validations read.
+    const resume = suspendStrictLoading(unjudged);
+    try {
+      const completed = await validateBatch(op, unjudged);
+      for (const record of unjudged) verdicts.set(record, completed && !hasErrors(record));
+    } finally {
+      resume();
+    }
   }
 }
