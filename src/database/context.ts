@@ -65,7 +65,7 @@ export function unregister(engine: Engine): void {
   if (index >= 0) openEngines.splice(index, 1);
 }
 
-function belongsTo(model: Family, family: Family | undefined): boolean {
+function isInFamily(model: Family, family: Family | undefined): boolean {
   return family !== undefined && (model === family || Object.prototype.isPrototypeOf.call(family, model));
 }
 
@@ -74,8 +74,8 @@ function boundEngine(model: Family): Engine | undefined {
   let nearest: Engine | undefined;
   for (const engine of openEngines) {
     const { family } = engine.settings;
-    if (!belongsTo(model, family)) continue;
-    if (!nearest || !belongsTo(nearest.settings.family!, family)) nearest = engine;
+    if (!isInFamily(model, family)) continue;
+    if (!nearest || !isInFamily(nearest.settings.family!, family)) nearest = engine;
   }
   return nearest;
 }

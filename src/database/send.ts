@@ -28,7 +28,7 @@ function announce(client: Knex.Client, event: string, outcome: unknown, query: o
 }
 
 /**
- * The one place that runs a statement. It calls the driver itself, because knex's runner costs more
+ * Runs every statement of a model. It calls the driver itself, because knex's runner costs more
  * than a small query does and writes bound values into errors, and emits the events that knex would.
  */
 export async function send(

@@ -18,7 +18,7 @@ import {
 import type { Owning } from './links/collection.js';
 import { lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
-import { linksOf, removalOf, storedMembers } from './links/slots.js';
+import { linksOf, memberLock, removalOf, storedMembers } from './links/slots.js';
 import type { Removal } from './links/slots.js';
 import { operate } from './operate.js';
 import type { Operation } from './operation.js';
@@ -148,9 +148,7 @@ async function emptying<T>(owner: Rec, association: Owning, body: (op: Operation
 /** Destroys every member, or its link, with remove callbacks. */
 export async function destroyMembers(owner: Rec, association: Owning): Promise<Rec[]> {
   return await emptying(owner, association, async (op) => {
-    const stored = isNew(owner)
-      ? []
-      : await storedMembers(op, association, [owner], { lock: association.kind === 'has' ? 'update' : undefined });
+    const stored = isNew(owner) ? [] : await storedMembers(op, association, [owner], { lock: memberLock(association) });
     const links = linksOf(
       stored.map(() => owner),
       stored,

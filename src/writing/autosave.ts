@@ -24,7 +24,7 @@ export function holdingsOf(records: readonly Rec[]): [Association, Holding[]][] 
   return [...holdings].sort(([a], [b]) => declared.indexOf(a) - declared.indexOf(b));
 }
 
-export function hasStagedWrites({ staged }: Slot): boolean {
+function hasStagedWrites({ staged }: Slot): boolean {
   return (
     staged !== undefined &&
     (staged.replace || staged.added.length > 0 || staged.ids !== undefined || staged.nested !== undefined)

@@ -13,7 +13,7 @@ import { changedColumns } from '../records/changes.js';
 import { fieldsOf, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { conjuncts, presets } from '../sql/algebra.js';
-import { Increment, deleteStatement, insertStatements, updateStatement } from '../sql/mutations.js';
+import { deleteStatement, insertStatements, updateStatement } from '../sql/mutations.js';
 import { Sql } from '../sql/operators.js';
 import { isNone, withDefaults } from '../sql/query.js';
 import type { Query } from '../sql/query.js';
@@ -23,7 +23,7 @@ import { isPlainObject, kindOf } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import { planInsert, suppliedValues } from './insert.js';
 import { operate } from './operate.js';
-import { assertPersisted } from './rows.js';
+import { assertPersisted, nextVersion } from './rows.js';
 import { newMember } from './staging/assign.js';
 
 /** All or none. On PostgreSQL even one statement needs a savepoint, for the caller's transaction to survive its failure. */
@@ -38,7 +38,7 @@ async function executeAll(engine: Engine, statements: readonly Statement[]): Pro
 }
 
 /** Conditions that all came out empty were meant to narrow the rows, so changing every row cannot be what was wanted. */
-export function assertNarrowed(method: string, { model, wheres, via, groups }: Query): void {
+function assertNarrowed(method: string, { model, wheres, via, groups }: Query): void {
   if (groups.length > 0) throw new InvalidQuery(`${method} cannot work on groups of ${model.name}. Remove group().`);
   if (via || wheres.length === 0 || conjuncts(wheres).length > 0) return;
   throw new InvalidQuery(
@@ -60,8 +60,7 @@ export async function updateAll(query: Query, attributes: unknown): Promise<numb
   const { lockColumn, name } = query.model;
   const assignments = castEntries(query.model, 'updateAll()', attributes, true);
   if (assignments.length === 0) throw new InvalidValue(`${name}.updateAll() was given nothing to set.`);
-  if (lockColumn && !assignments.some(([column]) => column === lockColumn))
-    assignments.push([lockColumn, new Increment([{ by: 1 }])]);
+  if (!assignments.some(([column]) => column === lockColumn)) assignments.push(...nextVersion(lockColumn));
   const [engine, source] = await prepare(query);
   return isNone(source.query) ? 0 : await executeAll(engine, [updateStatement(engine, source, assignments)]);
 }

@@ -11,7 +11,7 @@ import { cached, groupBy } from '../support/lists.js';
 import type { Operation } from './operation.js';
 import { isMoved, parentOf, tendedParents } from './parents.js';
 import type { Parent } from './parents.js';
-import { changeRows } from './rows.js';
+import { changeRows, nextVersion } from './rows.js';
 
 interface Shift extends Parent {
   readonly by: number;
@@ -64,7 +64,7 @@ async function applyShifts(op: Operation, shifts: readonly Shift[]): Promise<voi
             ),
           },
     );
-    const version = target.lockColumn ? [[target.lockColumn, new Increment([{ by: 1 }])] as const] : [];
+    const version = nextVersion(target.lockColumn);
     await changeRows(
       modelEngine(target, op.engine),
       [

@@ -11,7 +11,7 @@ import { clearMembers, removeLinks } from './links/collection.js';
 import type { Owning } from './links/collection.js';
 import { deleteRecords } from './links/foreign-key.js';
 import { deleteJoinRows } from './links/join-table.js';
-import { linksOf, removalOf, storedMembers } from './links/slots.js';
+import { linksOf, memberLock, removalOf, storedMembers } from './links/slots.js';
 import type { Operation } from './operation.js';
 import { byTable } from './rows.js';
 import { assertWritable } from './staging/input.js';
@@ -77,9 +77,9 @@ async function restrict(op: Operation, association: Owning, owners: readonly Rec
   throw new RecordNotDestroyed(owner, explanation);
 }
 
-async function destroyMembers(op: Operation, association: Owning, owners: readonly Rec[]): Promise<void> {
+async function destroyDependents(op: Operation, association: Owning, owners: readonly Rec[]): Promise<void> {
   const members = await storedMembers(op, association, owners, {
-    lock: association.kind === 'has' ? 'update' : undefined,
+    lock: memberLock(association),
   });
   const halted = await removeLinks(op, association, linksOf(owners, members), 'destroy');
   if (halted)
@@ -99,7 +99,7 @@ export async function removeChildren(op: Operation, records: readonly Rec[]): Pr
     }
     assertWritable(association);
     await (removal === 'destroy'
-      ? destroyMembers(op, association, owners)
+      ? destroyDependents(op, association, owners)
       : clearMembers(op, owners, association, removal));
   }
 }

@@ -16,6 +16,7 @@ import {
   assertPersisted,
   changeRows,
   markDestroyed,
+  nextVersion,
   rereadColumns,
   rowsOf,
   stale,
@@ -104,10 +105,7 @@ export async function incrementRecord(record: Rec, property: string, amount: unk
   }
   const version = model.lockColumn === column ? undefined : model.lockColumn;
   await operateOn(record, async (op) => {
-    await changeRows(op.engine, rowsOf([record]), [
-      [column, new Increment([{ by }])],
-      ...(version ? [[version, new Increment([{ by: 1 }])] as const] : []),
-    ]);
+    await changeRows(op.engine, rowsOf([record]), [[column, new Increment([{ by }])], ...nextVersion(version)]);
     const copy = (await rereadColumns(op.engine, [record], [column], 'latest')).get(identityOf(record));
     if (!copy) throw vanished(record);
     op.journal.store(record, column, fieldsOf(copy)[property]);

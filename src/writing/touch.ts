@@ -7,7 +7,6 @@ import { findSlot } from '../records/slot.js';
 import { identityOf, isPersisted, metaOfRecord, modelEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { chunksOf, mostKeys } from '../sql/chunks.js';
-import { Increment } from '../sql/mutations.js';
 import { blankQuery, columnTerms, keyIn, rowsByKey, where } from '../sql/query.js';
 import type { Condition } from '../sql/query.js';
 import { keyId, readKeyId } from '../mapping/keys.js';
@@ -17,7 +16,7 @@ import type { Touch } from './journal.js';
 import type { Operation } from './operation.js';
 import { isMoved, parentOf, tendedParents } from './parents.js';
 import type { Parent } from './parents.js';
-import { changeRows, engineOfBatch, primaryKeyOf, rowsOf } from './rows.js';
+import { changeRows, engineOfBatch, nextVersion, primaryKeyOf, rowsOf } from './rows.js';
 
 const namedColumn = (touch: boolean | string): string | undefined => (typeof touch === 'string' ? touch : undefined);
 
@@ -115,7 +114,7 @@ export async function stamp(
 ): Promise<number> {
   const now = Date.now();
   const { lockColumn } = metaOfRecord(records[0]!);
-  const version = lockColumn ? [[lockColumn, new Increment([{ by: 1 }])] as const] : [];
+  const version = nextVersion(lockColumn);
   const times = columns.map((column) => [column, column.type.decode(now)] as const);
   const count = await changeRows(engineOfBatch(op, records), rowsOf(records, ...conditions), [...times, ...version]);
   for (const record of records) {

@@ -79,7 +79,7 @@ export const LOCK_TABLE = 'kinrecord_locks';
 
 export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
 
-/** Everything that differs between databases. Names and references arrive quoted. */
+/** What differs between databases in running statements. Names and references arrive quoted. */
 export interface Dialect {
   readonly name: 'mysql' | 'postgres' | 'sqlite';
   /** The npm package, which is also knex's name for the client. */

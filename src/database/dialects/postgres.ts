@@ -59,7 +59,7 @@ function exceedsInt4(value: unknown): boolean {
   return (typeof value === 'bigint' || Number.isSafeInteger(value)) && Math.abs(Number(value)) > LARGEST_INT4;
 }
 
-function kindOf(code: string | undefined): FailureKind {
+function failureKind(code: string | undefined): FailureKind {
   // Socket errors have codes like ECONNRESET, and the driver's "connection terminated" has none.
   if (code === undefined || /^(E[A-Z]+$|08)/.test(code)) return 'connection';
   return FAILURES[code] ?? (code.startsWith('22') ? 'badValue' : 'other');
@@ -95,7 +95,7 @@ export const postgres: Dialect = {
   },
 
   diagnose({ code, message }) {
-    const kind = kindOf(code);
+    const kind = failureKind(code);
     const quotesValues = kind === 'badValue' || code === '42601';
     return { kind, message: quotesValues ? message.replace(/".*"/s, '"…"') : message };
   },

@@ -22,7 +22,17 @@ import { foreignKeyLinker } from './foreign-key.js';
 import { joinModelLinker } from './join-model.js';
 import { joinTableLinker } from './join-table.js';
 import { lockCounted, lockOtherSide, lockOwners, lockToReplace } from './locks.js';
-import { addLinks, displace, linksOf, removalOf, requireHooks, runHooks, storedMembers, takeStaged } from './slots.js';
+import {
+  addLinks,
+  displace,
+  linksOf,
+  memberLock,
+  removalOf,
+  requireHooks,
+  runHooks,
+  storedMembers,
+  takeStaged,
+} from './slots.js';
 import type { Linker, Removal } from './slots.js';
 
 /** An association whose links are outside the owner's row. */
@@ -72,7 +82,7 @@ export async function withoutExisting(op: Operation, association: Owning, links:
 }
 
 /** Only the database knows whether a new member meets a scope, and where it sorts. */
-export async function refreshIfScoped(op: Operation, owner: Rec, association: Owning): Promise<void> {
+async function refreshIfScoped(op: Operation, owner: Rec, association: Owning): Promise<void> {
   if (!isScoped(association.path) || !isLoaded(owner, association, true)) return;
   const [members] = await storedMembers(op, association, [owner]);
   op.journal.edit(slotOf(owner, association));
@@ -125,13 +135,7 @@ async function confirmMembers(
 ): Promise<Link[]> {
   const confirmed = new Set<unknown>();
   for (const filter of keyChunks(association, records)) {
-    const [members] = await storedMembers(
-      op,
-      association,
-      [owner],
-      { filter, lock: association.kind === 'has' ? 'update' : undefined },
-      records,
-    );
+    const [members] = await storedMembers(op, association, [owner], { filter, lock: memberLock(association) }, records);
     for (const record of members!.records) confirmed.add(identityOf(record));
   }
   return uniqueBy(records.toReversed(), identityOf)
@@ -184,7 +188,7 @@ export async function clearMembers(
   const stored = owners.filter((owner) => !isNew(owner));
   if (stored.length > 0 && !(await linker.unlinkAll?.(op, association, stored, removal))) {
     const members = await storedMembers(op, association, stored, {
-      lock: association.kind === 'has' ? 'update' : undefined,
+      lock: memberLock(association),
     });
     await linker.unlink(op, association, linksOf(stored, members), removal);
   }

@@ -25,7 +25,7 @@ import { addLinks, displace, linksOf, storedMembers, takeStaged } from './slots.
 import type { Linker, Removal } from './slots.js';
 
 /** Whether a plain DELETE of a join row would skip something. */
-export function needsDestroying(model: Meta): boolean {
+function needsDestroying(model: Meta): boolean {
   return model.family.some(
     (member) =>
       listensTo(member, 'beforeDestroy', 'afterDestroy', 'afterCommit', 'afterRollback') ||

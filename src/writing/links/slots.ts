@@ -1,3 +1,4 @@
+import type { Lock } from '../../database/dialects/dialect.js';
 import { RecordNotSaved } from '../../errors.js';
 import { isLockable, readMembers } from '../../loading/members.js';
 import type { Selection } from '../../loading/members.js';
@@ -180,4 +181,9 @@ export function takeStaged(op: Operation, owner: Rec, association: Association, 
   staged.added = staged.added.filter((link) => !take(link));
   if (staged.added.length === 0 && !staged.replace && !staged.ids && !staged.nested) slot!.staged = undefined;
   return taken;
+}
+
+/** For members that are about to be unlinked. Where a member's own row is the link, that row is locked. */
+export function memberLock({ kind }: Association): Lock | undefined {
+  return kind === 'has' ? 'update' : undefined;
 }

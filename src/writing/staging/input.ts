@@ -20,8 +20,8 @@ import { suggest } from '../../support/options.js';
 import { isBlankText, isPlainObject, kindOf, quoted } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
 
-export const DEEPEST_NESTING = 32;
-export const LONGEST_LIST = 100_000;
+const DEEPEST_NESTING = 32;
+const LONGEST_LIST = 100_000;
 
 /** A through association that has one join record for each link. */
 export type Joined = Through & { readonly through: Has; readonly source: BelongsTo };

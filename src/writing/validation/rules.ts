@@ -30,7 +30,7 @@ function compareDecimals(a: string, b: string): number {
   return x < y ? -1 : Number(x > y);
 }
 
-function textOf(value: unknown): string {
+function asText(value: unknown): string {
   // A column type of the application's own is measured by its toString.
   return value === null ? '' : String(value as string);
 }
@@ -38,7 +38,7 @@ function textOf(value: unknown): string {
 function lengthOf(value: unknown): number {
   if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
   // In code points, as the databases count, so that an emoji is one.
-  return Array.from(textOf(value)).length;
+  return Array.from(asText(value)).length;
 }
 
 type Type = Column['type'];
@@ -69,7 +69,7 @@ export const CHECKS: Record<
 
   format(value, options) {
     // search() ignores the lastIndex that a global pattern keeps between calls.
-    const finds = (pattern: unknown): boolean => textOf(value).search(pattern as RegExp) >= 0;
+    const finds = (pattern: unknown): boolean => asText(value).search(pattern as RegExp) >= 0;
     return (options.with && !finds(options.with)) || (options.without && finds(options.without)) ? [['invalid']] : [];
   },
 
