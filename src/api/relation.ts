@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { InvalidValue } from '../errors.js';
 import { calculate, exists, pluck, pluckIds } from '../loading/calculations.js';
 import type { Calculation } from '../loading/calculations.js';
-import { batchesOf, findRecord, findRecords, firstRecords } from '../loading/finders.js';
+import { findRecord, findRecords, firstRecords, pagesOf } from '../loading/finders.js';
 import { explain, toKnex, toSql } from '../loading/inspect.js';
 import { loadRecords } from '../loading/queries.js';
 import type { Meta } from '../mapping/meta.js';
@@ -248,7 +248,7 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
     checkOptions('Batching', options, ['batchSize', 'of', 'order']);
     const { order = 'asc', batchSize = options.of ?? 1000 } = options;
     checkChoice('The order of batches', order, ['asc', 'desc']);
-    yield* batchesOf(runnable(this), wholeNumber('batchSize', batchSize, 1), order === 'desc') as AsyncGenerator<
+    yield* pagesOf(runnable(this), wholeNumber('batchSize', batchSize, 1), order === 'desc') as AsyncGenerator<
       R[],
       void
     >;

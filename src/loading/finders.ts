@@ -122,7 +122,7 @@ function beyond(model: Meta, key: Key, descending: boolean): Condition {
 }
 
 /** Pages by primary key, so that each page costs the same and rows may be changed on the way. */
-export async function* batchesOf(query: Query, size: number, descending: boolean): AsyncGenerator<Rec[], void> {
+export async function* pagesOf(query: Query, size: number, descending: boolean): AsyncGenerator<Rec[], void> {
   const { model } = query;
   if (query.orders.length > 0)
     throw new InvalidQuery(

@@ -1,7 +1,7 @@
 import { cached } from '../support/lists.js';
 import type { Association } from './association.js';
 import type { Meta } from './meta.js';
-import { camelCase, singularize, snakeCase, tableName } from './naming.js';
+import { idsName } from './naming.js';
 
 /** A property that an association adds to its owner: itself, `<singular>Ids` or `<name>Attributes`. */
 export interface Accessor {
@@ -12,10 +12,7 @@ export interface Accessor {
 const known = new WeakMap<Meta, ReadonlyMap<string, Accessor>>();
 
 export function idsProperty(association: Association): string {
-  const plural = snakeCase(association.name);
-  // The model's own name settles words whose singular a rule gets wrong, such as caches.
-  const model = association.kind === 'belongsTo' ? undefined : association.target.name;
-  return `${camelCase(model !== undefined && tableName(model) === plural && !model.includes(':') ? model : singularize(plural))}Ids`;
+  return idsName(association.name, association.kind === 'belongsTo' ? undefined : association.target.name);
 }
 
 export function listAccessors(

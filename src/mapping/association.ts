@@ -130,7 +130,7 @@ export function hopTo(association: BelongsTo, parent: Meta): Hop {
 }
 
 /** The path that a type column's value selects, which is none for a blank one. */
-export function pathForType(association: BelongsTo, typeName: unknown): Path | undefined {
+function pathForType(association: BelongsTo, typeName: unknown): Path | undefined {
   if (!association.typeColumn) return association.paths.values().next().value;
   if (typeName === null || typeName === '') return undefined;
   for (const [base, path] of association.paths) if (base.name === typeName) return path;

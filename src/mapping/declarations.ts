@@ -25,7 +25,7 @@ export type AssociationMacro =
 export interface Scope {
   readonly readsOwner: boolean;
   /** Refines a blank query on the target. */
-  apply(blank: Query, owner: object | undefined): Query;
+  apply(label: string, blank: Query, owner: object | undefined): Query;
 }
 
 export interface AssociationDeclaration {

@@ -1,6 +1,6 @@
 import { DefinitionError } from '../errors.js';
 import { toList } from '../support/lists.js';
-import { checkOptions, suggest } from '../support/options.js';
+import { checkOptions, didYouMean } from '../support/options.js';
 import { isPlainObject, quoted } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import type { Hop } from './association.js';
@@ -26,13 +26,13 @@ export function needColumn(
 ): Column {
   const column = typeof property === 'string' ? model.findColumn(property) : undefined;
   if (column) return column;
-  const similar = suggest(
+  const similar = didYouMean(
     property,
     model.columns.map((known) => known.property),
   );
   const fix = `Declare it with @column, or name another property with the ${option} option.`;
   throw new DefinitionError(
-    `${label} needs the ${role} ${quoted(property)} on ${model.name}. ${fix}${similar.startsWith('Did') ? ` ${similar}` : ''}`,
+    `${label} needs the ${role} ${quoted(property)} on ${model.name}. ${fix}${similar ? ` ${similar}` : ''}`,
   );
 }
 

@@ -75,3 +75,10 @@ export function joinTableName(first: string, second: string): string {
   }
   return `${a}_${b.slice(shared)}`;
 }
+
+/** `genreIds` for `genres`. The model's own name settles words whose singular a rule gets wrong, such as caches. */
+export function idsName(association: string, modelName: string | undefined): string {
+  const plural = snakeCase(association);
+  const namesModel = modelName !== undefined && tableName(modelName) === plural && !modelName.includes(':');
+  return `${camelCase(namesModel ? modelName : singularize(plural))}Ids`;
+}

@@ -7,6 +7,7 @@ import type { Dictionary } from '../support/values.js';
 import { GUARD_OPTIONS, defineGuard } from './callbacks.js';
 import type { Guard } from './callbacks.js';
 import { Uncastable, castDecimal } from './casts.js';
+import type { Column } from './column.js';
 import type { ValidationDeclaration } from './declarations.js';
 import type { Meta } from './meta.js';
 
@@ -106,4 +107,14 @@ export function addValidations(meta: Meta, { property, rules }: ValidationDeclar
     if (problem) throw new DefinitionError(`The ${rule} rule of ${subject} ${problem}.`);
     meta.validations.push({ rule, property, options, ...defineGuard(meta, subject, options, ['create', 'update']) });
   }
+}
+
+/** The columns that a uniqueness rule compares. An association stands for its key. */
+export function uniqueColumns(
+  model: Meta,
+  { property, options }: Validation,
+): Record<'own' | 'scope', readonly Column[]> {
+  const columnsOf = (name: unknown): readonly Column[] =>
+    model.associations.get(name as string)?.staleWith ?? [model.column(name)];
+  return { own: columnsOf(property), scope: toList(options.scope ?? []).flatMap(columnsOf) };
 }

@@ -2,7 +2,7 @@ import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
 import { BINARY_UUID, BUILT_IN } from '../mapping/value-types.js';
 import type { TypeName } from '../mapping/value-types.js';
-import { suggest } from '../support/options.js';
+import { didYouMean } from '../support/options.js';
 import type { Catalog } from './catalogs/catalog.js';
 import type { SchemaProblem } from './check.js';
 import type { Table, TableColumn } from './table.js';
@@ -51,7 +51,7 @@ export function findColumn(catalog: Catalog, table: Table, name: string): TableC
 
 function missingColumn(model: Meta, table: Table, { name, label }: Column): SchemaProblem {
   const unmapped = table.columns.filter((stored) => !model.columns.some((column) => column.name === stored.name));
-  const similar = suggest(
+  const similar = didYouMean(
     name,
     unmapped.map((column) => column.name),
   );
@@ -60,7 +60,7 @@ function missingColumn(model: Meta, table: Table, { name, label }: Column): Sche
     severity: 'error',
     code: 'missingColumn',
     message: `${model.modelClass ? label : model.name} needs the column ${table.name}.${name}, which does not exist.`,
-    fix: `Add it in a migration, or name the right one with ${option}.${similar.startsWith('Did') ? ` ${similar}` : ''}`,
+    fix: `Add it in a migration, or name the right one with ${option}.${similar ? ` ${similar}` : ''}`,
   };
 }
 

@@ -9,6 +9,7 @@ import type { SchemaProblem } from './check.js';
 import { indexName } from './index-name.js';
 import { isIndexed, isUnique } from './table.js';
 import type { Table } from './table.js';
+import { uniqueColumns } from '../mapping/validations.js';
 
 /** An index that a declaration relies on. */
 export interface IndexNeed {
@@ -59,9 +60,8 @@ function associationNeeds(association: Association): IndexNeed[] {
 }
 
 function uniquenessNeed(model: Meta, validation: Validation): IndexNeed {
-  const columns = [...toList(validation.options.scope ?? []), validation.property].flatMap(
-    (name) => model.findColumn(name as string) ?? model.association(name).staleWith,
-  );
+  const { own, scope } = uniqueColumns(model, validation);
+  const columns = [...scope, ...own];
   const label = `The uniqueness of ${model.name}.${validation.property}`;
   return { label, model, columns, risk: 'two saves at once can both pass', approximate: true };
 }

@@ -31,6 +31,11 @@ export function mostKeys(width: number): number {
   return width === 1 ? 50_000 : 1000;
 }
 
+/** How many keys each IN list takes in a statement that has two. */
+export function mostPairedKeys(width: number): number {
+  return mostKeys(width) / 2;
+}
+
 /** How many keys one key table takes, within SQLite's 32,766 parameters. */
 export function mostTableKeys(width: number): number {
   return Math.floor(20_000 / width);

@@ -10,6 +10,7 @@ import { modelEngine } from '../records/state.js';
 import { quoted } from '../support/values.js';
 import type { TableName, Term } from './query.js';
 import type { Source } from './route.js';
+import { uniqueBy } from '../support/lists.js';
 
 /** One use of a model's table in a select. */
 export interface Table {
@@ -170,5 +171,5 @@ export function joinedTable(table: Table, name: TableName): Table {
 export function familyColumns(model: Meta): readonly Column[] {
   if (!model.typeColumn) return model.columns;
   const columns = model.family.flatMap((member) => member.columns);
-  return columns.filter((column, index) => columns.findIndex(({ name }) => name === column.name) === index);
+  return uniqueBy(columns, ({ name }) => name);
 }

@@ -76,7 +76,7 @@ function renderValue(compiler: Compiler, table: Table, column: Column, value: un
   if (value instanceof Sql) return compiler.raw(readSql(value));
   if (!(value instanceof Increment)) return bind(compiler.encode(column, value));
   const current = `coalesce(${compiler.reference(table, column)}, 0)`;
-  // Amounts are cast, so they are plain digits. As a bound string, MySQL would add a decimal as a float.
+  // Amounts are cast, so they are numbers. As a bound string, MySQL would add a decimal as a float.
   const sums = value.amounts.map(({ by, when }) => {
     const sum = `${current} + (${String(by)})`;
     return when ? raw`when ${renderCondition(compiler, table, when)} then ${sum}` : sum;

@@ -86,7 +86,7 @@ function subquery(columns: readonly Column[], query: Query, fallback: () => read
   );
 }
 
-export function columnCondition(column: Column, value: unknown): Condition {
+function columnCondition(column: Column, value: unknown): Condition {
   if (value === null) return { kind: 'null', column };
   if (value instanceof Operator) return operatorCondition(column, value as Operator<unknown>);
   if (value instanceof QueryHolder) return subquery([column], queryOf(value), () => queryOf(value).model.key);
@@ -99,7 +99,7 @@ export function columnCondition(column: Column, value: unknown): Condition {
 }
 
 /** One key as equalities, which records built through the relation can take their values from. */
-export function keyCondition(columns: readonly Column[], keys: readonly Key[]): Condition {
+function keyCondition(columns: readonly Column[], keys: readonly Key[]): Condition {
   if (keys.length !== 1) return keyIn(columns, keys);
   return all(
     keyParts(keys[0], columns).map((value, index) => ({

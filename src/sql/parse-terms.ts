@@ -10,7 +10,7 @@ import type { Join, Order, Term } from './query.js';
 const DIRECTION = /^(asc|desc)(?: nulls (first|last))?$/;
 const DEEPEST_SPEC = 32;
 
-export function checkDepth(what: string, depth: number): void {
+function checkDepth(what: string, depth: number): void {
   if (depth > DEEPEST_SPEC) throw new InvalidValue(`${what} may be nested at most ${DEEPEST_SPEC} levels deep.`);
 }
 

@@ -4,14 +4,18 @@ import { isPlainObject, kindOf, quoted, textOf } from './values.js';
 
 type ErrorClass = new (message: string) => Error;
 
+/** A sentence about the known name that was probably meant, if one is near enough. */
+export function didYouMean(name: unknown, known: readonly string[]): string | undefined {
+  if (known.length === 0) return undefined;
+  const typed = textOf(name).slice(0, 60);
+  const nearest = closest(typed, known);
+  return distance(typed, nearest) <= Math.max(2, typed.length / 3) ? `Did you mean '${nearest}'?` : undefined;
+}
+
 /** The closing sentence of an error about an unknown name. */
 export function suggest(name: unknown, known: Iterable<string>): string {
   const names = [...known];
-  if (names.length === 0) return 'There are none.';
-  const typed = textOf(name).slice(0, 60);
-  const nearest = closest(typed, names);
-  if (distance(typed, nearest) <= Math.max(2, typed.length / 3)) return `Did you mean '${nearest}'?`;
-  return `Use one of: ${names.join(', ')}.`;
+  return didYouMean(name, names) ?? (names.length === 0 ? 'There are none.' : `Use one of: ${names.join(', ')}.`);
 }
 
 export function checkOptions(

@@ -50,6 +50,7 @@ async function applyShifts(op: Operation, shifts: readonly Shift[]): Promise<voi
   const holder = target.family.find((model) => model.findColumn(association.counter!)) ?? target;
   const counter = needColumn(association, holder, association.counter, 'column', 'counterCache');
   // Two spellings of a text key may be one row, which a single statement would change only once.
+  // Other keys are listed in the condition and again in the CASE, so their lists are kept short.
   const most = columns.some(({ type }) => isText(type)) ? 1 : Math.floor(mostKeys(columns.length) / 4);
   for (const chunk of chunksOf(shifts, most, ({ key }) => key)) {
     const byAmount = [...groupBy(chunk, ({ by }) => by)];

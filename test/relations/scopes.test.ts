@@ -148,3 +148,19 @@ describe('a default scope', () => {
     await expect(Broken.count()).rejects.toThrow('What Broken.defaultScope() returns must be a relation');
   });
 });
+
+test.each([
+  ['returns no relation', () => ({ done: true }), 'What the scope of Boss.chores returns must be a relation'],
+  [
+    'reads an owner that it does not declare',
+    (...given) => given[0].where({ id: given[1].id }),
+    'The scope of Boss.chores reads its owner without declaring it',
+  ],
+])('the error for an association scope that %s names the model', async (_, scope, message) => {
+  class Boss extends Model {
+    static table = 'users';
+    @column('integer') declare id: number;
+    @hasMany(() => Task, { foreignKey: 'ownerId', scope }) declare chores;
+  }
+  await expect((await Boss.find(1)).chores).rejects.toThrow(message);
+});

@@ -130,27 +130,26 @@ export interface HabtmOptions<M extends AnyModel, Owner = Model> extends ManyOpt
   associationForeignKey?: Key;
 }
 
-function defineScope(property: string, given: unknown): Scope | undefined {
+/** Stands in for the owner, since a default or rest parameter does not count towards a function's length. */
+function undeclaredOwner(label: string): object {
+  const get = (): never => {
+    throw new DefinitionError(
+      `The scope of ${label} reads its owner without declaring it. Write it as (members, owner) => ….`,
+    );
+  };
+  return new Proxy({}, { get });
+}
+
+function defineScope(given: unknown): Scope | undefined {
   if (typeof given !== 'function') return undefined;
   const readsOwner = given.length > 1;
-  // A default or rest parameter does not count towards a function's length.
-  const undeclared = new Proxy(
-    {},
-    {
-      get(): never {
-        throw new DefinitionError(
-          `The scope of '${property}' reads its owner without declaring it. Write it as (members, owner) => ….`,
-        );
-      },
-    },
-  );
   return {
     readsOwner,
-    apply: (blank, owner) =>
+    apply: (label, blank, owner) =>
       asRefinement(
-        `the scope of '${property}'`,
+        `the scope of ${label}`,
         blank.model,
-        given(relationOf(blank), readsOwner ? owner : undeclared),
+        given(relationOf(blank), readsOwner ? owner : undeclaredOwner(label)),
       ),
   };
 }
@@ -164,7 +163,7 @@ function association(macro: AssociationMacro, target: unknown, given: object = {
     macro,
     target,
     options,
-    scope: defineScope(property, options?.scope),
+    scope: defineScope(options?.scope),
   }));
 }
 

@@ -1,5 +1,6 @@
 import {
   camelCase,
+  idsName,
   joinTableName,
   pluralize,
   singularize,
@@ -114,8 +115,7 @@ function isObvious(link: Link, parent: Draft, siblings: readonly Link[]): boolea
 /** Adds a many-to-many association, with a type for its ids. */
 function addLinked(owner: Draft, target: Draft, source: Omit<AssociationSource, 'targets'>): void {
   const { className, modelName, key } = target;
-  const plural = snakeCase(source.property);
-  const name = `${camelCase(tableName(modelName) === plural && !modelName.includes(':') ? modelName : singularize(plural))}Ids`;
+  const name = idsName(source.property, modelName);
   const ids = key.length === 1 && !isTaken(owner, name) ? { property: name, type: key[0]!.type } : undefined;
   owner.associations.push({ ...source, targets: [className], ids });
 }

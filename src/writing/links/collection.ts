@@ -8,7 +8,7 @@ import type { Link } from '../../records/slot.js';
 import { identityOf, isNew, isPersisted } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { conjuncts } from '../../sql/algebra.js';
-import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { blankQuery, isSliced, keyIn, withDefaults } from '../../sql/query.js';
 import type { Condition } from '../../sql/query.js';
 import { isScoped, lastQuery, routeOf, withLastQuery } from '../../sql/route.js';
@@ -45,7 +45,7 @@ export function linkerOf(association: Owning): Linker<Owning> {
 }
 
 function keyChunks({ target }: Owning, records: readonly Rec[]): Condition[] {
-  return chunksOf(records.filter(isPersisted).map(primaryKeyOf), mostKeys(target.key.length) / 2).map((keys) =>
+  return chunksOf(records.filter(isPersisted).map(primaryKeyOf), mostPairedKeys(target.key.length)).map((keys) =>
     keyIn(target.key, keys),
   );
 }

@@ -9,7 +9,7 @@ import { findSlot } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
 import { isPersisted, metaOfRecord, modelEngine, pointsAt } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { deleteStatement, updateStatement } from '../../sql/mutations.js';
 import type { Assignments } from '../../sql/mutations.js';
 import { lastQuery, ownedBy, readsOwner, routeOf } from '../../sql/route.js';
@@ -31,7 +31,7 @@ export async function changeOwned(
 ): Promise<void> {
   const { from } = route[0]!.hop;
   const engine = modelEngine(lastQuery(route).model, op.engine);
-  for (const chunk of chunksOf(owners, mostKeys(from.length) / 2, (owner) => readKey(owner, from))) {
+  for (const chunk of chunksOf(owners, mostPairedKeys(from.length), (owner) => readKey(owner, from))) {
     const source = ownedBy(route, chunk);
     await execute(engine, assignments ? updateStatement(engine, source, assignments) : deleteStatement(engine, source));
   }

@@ -7,7 +7,7 @@ import { findSlot } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
 import { fieldsOf, isNew, isPersisted } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { blankQuery, isSliced, keyIn, where } from '../../sql/query.js';
 import type { Condition } from '../../sql/query.js';
 import { readsOwner, refine, routeOf } from '../../sql/route.js';
@@ -118,7 +118,7 @@ export const joinModelLinker: Linker<Joined> = {
       const keys = [...new Set(group.map(({ record }) => record))].map((record) =>
         castKey(readKey(record, to[0]!), from),
       );
-      for (const chunk of chunksOf(keys, mostKeys(from.length) / 2))
+      for (const chunk of chunksOf(keys, mostPairedKeys(from.length)))
         await removeJoins(op, association, owners, chunk, removal);
     }
   },

@@ -9,7 +9,7 @@ import { NO_MEMBERS, attach, isLoaded, reuse, setInverses } from '../../records/
 import { findSlot, slotOf } from '../../records/slot.js';
 import { recordEngine } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { blankQuery, keyIn } from '../../sql/query.js';
 import { applyNested, entryId, setMembers } from './assign.js';
 
@@ -61,7 +61,7 @@ async function namedMembers(owners: readonly Rec[], association: Association): P
   const entries = owners.flatMap((owner) => slotOf(owner, association).staged!.nested!);
   const keys = entries.map((entry) => castKey(entryId(model, entry), model.key)).filter((key) => key !== null);
   const filters = association.many
-    ? chunksOf(keys, mostKeys(model.key.length) / 2).map((chunk) => keyIn(model.key, chunk))
+    ? chunksOf(keys, mostPairedKeys(model.key.length)).map((chunk) => keyIn(model.key, chunk))
     : [undefined];
   for (const filter of filters) {
     const members = await readMembers(engine, association, owners, { filter });

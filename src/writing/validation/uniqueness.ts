@@ -5,6 +5,7 @@ import { selectRecords } from '../../loading/rows.js';
 import { Uncastable } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
 import type { Meta } from '../../mapping/meta.js';
+import { uniqueColumns } from '../../mapping/validations.js';
 import type { Validation } from '../../mapping/validations.js';
 import { isText } from '../../mapping/value-types.js';
 import { isChanged } from '../../records/changes.js';
@@ -13,7 +14,6 @@ import { fieldsOf, isNew, metaOfRecord, recordEngine } from '../../records/state
 import type { Rec } from '../../records/state.js';
 import { blankQuery, columnTerms, keyIn } from '../../sql/query.js';
 import type { Condition } from '../../sql/query.js';
-import { toList } from '../../support/lists.js';
 import { primaryKeyOf } from '../rows.js';
 
 /** A rule that a subclass inherits holds across all of the class that declared it. */
@@ -34,11 +34,11 @@ function awaitsParent(record: Rec, columns: readonly Column[]): boolean {
   );
 }
 
-export async function isTaken(record: Rec, { property, options }: Validation): Promise<boolean> {
+export async function isTaken(record: Rec, validation: Validation): Promise<boolean> {
+  const { property, options } = validation;
   const model = metaOfRecord(record);
-  const columns = [property, ...toList(options.scope ?? [])].flatMap(
-    (name) => model.associations.get(name as string)?.staleWith ?? [model.column(name)],
-  );
+  const { own, scope } = uniqueColumns(model, validation);
+  const columns = [...own, ...scope];
   const unchanged = !isNew(record) && !columns.some((column) => isChanged(record, column));
   const uncast = columns.some(
     (column) =>
