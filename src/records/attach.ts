@@ -46,34 +46,30 @@ export function setInverses(owner: Rec, association: Association, records: reado
       hold(records[0]!, inverse, [owner]);
   } else if (association.kind === 'has') {
     const { from, to } = association.hop;
-    const shared = [owner];
     parentSidesOf(association).forEach((inverse, index) => {
-      for (const record of inverse ? records : NO_RECORDS) {
-        if (!isUnmoved(record, inverse!)) continue;
-        if (to.length === 1 || pointsAt(record, to[index]!, owner, from)) hold(record, inverse!, shared);
-      }
+      if (!inverse) return;
+      const isChild = (record: Rec): boolean => isUnmoved(record, inverse) && pointsAt(record, to[index]!, owner, from);
+      holdParent(to.length === 1 ? records : records.filter(isChild), inverse, owner);
     });
   }
 }
 
 /**
- * `setInverses` with one slot for all the records, since a slot for each would be most of a large preload's cost.
- * False if they need more care: their keys may differ in spelling, or some use associations already.
+ * Children of one load that use no association yet share one slot, since a slot for each would be most of a large
+ * preload's cost. Text keys are left out, as they may differ in spelling.
  */
-function shareInverse(owner: Rec, association: Association, records: readonly Rec[]): boolean {
-  if (association.kind !== 'has' || association.hop.to.length > 1 || records.length === 0) return false;
-  const [inverse] = parentSidesOf(association);
-  if (!inverse) return true;
-  const [first] = records as [Rec];
-  if (!isUnmoved(first, inverse) || inverse.staleWith.some(({ type }) => isText(type))) return false;
+function holdParent(children: readonly Rec[], inverse: Association, parent: Rec): void {
+  const [first] = children;
+  if (!first) return;
   const { origin } = stateOf(first);
-  const slot = new SharedSlot(inverse, owner, first);
-  for (const record of records) {
-    const state = stateOf(record);
-    if (state.slots || state.origin !== origin) return false;
-    state.slots = slot;
+  const shares = origin && isUnmoved(first, inverse) && !inverse.staleWith.some(({ type }) => isText(type));
+  const shared = shares ? new SharedSlot(inverse, parent, first) : undefined;
+  const parents = shared?.records ?? [parent];
+  for (const child of children) {
+    const state = stateOf(child);
+    if (shared && !state.slots && state.origin === origin) state.slots = shared;
+    else if (isUnmoved(child, inverse)) hold(child, inverse, parents);
   }
-  return true;
 }
 
 /** Puts loaded members into the owner's slot, keeping what is staged there. */
@@ -87,9 +83,8 @@ export function attach(
   const { staged } = slot;
   if (staged && (staged.replace || (!association.many && staged.added.length > 0))) return slot;
 
-  const allFresh = slot.records.length === 0;
-  const { records, joins } = allFresh ? members : reuse(slot.records, members);
-  if (!(allFresh && shareInverse(owner, association, records))) setInverses(owner, association, records);
+  const { records, joins } = slot.records.length === 0 ? members : reuse(slot.records, members);
+  setInverses(owner, association, records);
   const pending = staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
   slot.records = pending?.length ? [...records, ...pending.map(({ record }) => record)] : records;
   slot.load = load;
