@@ -1,4 +1,15 @@
-import { Model, StrictLoadingViolation, belongsTo, column, connect, gt, preload, recursive, validate } from 'kinrecord';
+import {
+  Model,
+  StrictLoadingViolation,
+  belongsTo,
+  column,
+  connect,
+  gt,
+  preload,
+  recursive,
+  sql,
+  validate,
+} from 'kinrecord';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { fill, ids, measure } from './rows.js';
@@ -144,6 +155,12 @@ describe('withCount', () => {
     const users = await User.joins('owned').distinct().withCount('owned').limit(1);
     expect(users.map(({ extras }) => extras.ownedCount)).toEqual([2]);
     expect(await User.withCount('owned').count()).toBe(2);
+  });
+
+  test('owners can be ordered by a count through a grouped join', async () => {
+    const byOwned = (direction) => User.leftJoins('owned').group('id').withCount('owned').order(direction);
+    expect(ids(await byOwned(sql`count(tasks.id) desc`))).toEqual([1, 2]);
+    expect(ids(await byOwned(sql`count(tasks.id) asc`))).toEqual([2, 1]);
   });
 
   test('it can leave the default scope out', async () => {
