@@ -1,12 +1,13 @@
 import { NotLoaded } from '../errors.js';
 import type { Association } from '../mapping/association.js';
+import type { Column } from '../mapping/column.js';
 import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
-import { readKey } from '../mapping/keys.js';
+import { readKey, readKeyId } from '../mapping/keys.js';
 import { isText } from '../mapping/value-types.js';
 import { absorb, hasValue, isChanged } from './changes.js';
 import { NO_RECORDS, SharedSlot, findSlot, hold, slotOf } from './slot.js';
 import type { Slot } from './slot.js';
-import { identityOf, isPersisted, metaOfRecord, pointsAt, rareOf, stateOf } from './state.js';
+import { identityOf, isPersisted, metaOfRecord, rareOf, stateOf } from './state.js';
 import type { Rec } from './state.js';
 
 /** One owner's members, as the database has them. */
@@ -48,10 +49,21 @@ export function setInverses(owner: Rec, association: Association, records: reado
     const { from, to } = association.hop;
     parentSidesOf(association).forEach((inverse, index) => {
       if (!inverse) return;
-      const isChild = (record: Rec): boolean => isUnmoved(record, inverse) && pointsAt(record, to[index]!, owner, from);
-      holdParent(to.length === 1 ? records : records.filter(isChild), inverse, owner);
+      holdParent(
+        to.length === 1 ? records : holding(records, to[index]!, readKeyId(owner, from, to[index])),
+        inverse,
+        owner,
+      );
     });
   }
+}
+
+/** Those of the records that have this key in these columns. */
+function holding(records: readonly Rec[], columns: readonly Column[], id: unknown): readonly Rec[] {
+  if (id === null) return NO_RECORDS;
+  return records.filter(
+    (record) => columns.every((column) => hasValue(record, column)) && readKeyId(record, columns) === id,
+  );
 }
 
 /**
