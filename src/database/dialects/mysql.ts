@@ -21,7 +21,7 @@ interface MysqlConnection extends Connection {
 
 const IN_TRANSACTION = 1;
 const MOST_ITERATIONS = 4294967295;
-const LONGEST_BOUND_LIST = 500;
+const LONGEST_BOUND_LIST = 1000;
 const DATE_STRINGS = ['DATE'];
 const SETTINGS = ['version', 'innodb_autoinc_lock_mode', 'log_bin', 'binlog_format', 'wsrep_on'] as const;
 // A lock timeout under innodb_rollback_on_timeout, and a full lock table.
