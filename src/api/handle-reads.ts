@@ -1,7 +1,7 @@
 import { KinrecordError } from '../errors.js';
 import { assertLazyAllowed, loadAssociation } from '../loading/lazy.js';
-import { anchorOf, preloadAll } from '../loading/preload.js';
-import { assertRecursive, loadRecursively } from '../loading/recursion.js';
+import { anchorOf, preloadAll, preloadGraph } from '../loading/preload.js';
+import { assertRecursive } from '../loading/recursion.js';
 import { targetsOf } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
 import { findSlot } from '../records/slot.js';
@@ -55,7 +55,8 @@ export async function readRecursively(
   const preloads = parsePreloads(targetsOf(association), preload, relationOf);
   const strict = stateOf(owner).origin?.strict;
   await resolved(owner, association);
-  const reached = await loadRecursively(recordEngine(owner), association, [owner], maxDepth, strict);
+  const start = { association, engine: recordEngine(owner), owners: [owner] };
+  const reached = await preloadGraph(start, maxDepth, { strict, anchor: undefined });
   // A cycle leads back to the start, which is not its own ancestor.
   const others = reached.some((node) => identityOf(node) === identityOf(owner))
     ? reached.filter((node) => identityOf(node) !== identityOf(owner))

@@ -1,5 +1,5 @@
 import { InvalidValue } from '../errors.js';
-import { anchorOf, preloadAll } from '../loading/preload.js';
+import { preloadAll } from '../loading/preload.js';
 import { isRecord, metaOfRecord, stateOf } from '../records/state.js';
 import { toList } from '../support/lists.js';
 import { kindOf } from '../support/values.js';
@@ -32,7 +32,7 @@ export async function preload(given: unknown, ...associations: unknown[]): Promi
   const preloads = parsePreloads([...new Set(records.map(metaOfRecord))], associations, relationOf);
   await preloadAll(records, preloads, {
     strict: stateOf(records[0]!).origin?.strict,
-    anchor: records.length === 1 ? anchorOf(records) : list,
+    anchor: records.length === 1 ? records[0] : list,
   });
   return given;
 }

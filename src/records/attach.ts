@@ -95,7 +95,7 @@ export function attach(
   const { staged } = slot;
   if (staged && (staged.replace || (!association.many && staged.added.length > 0))) return slot;
 
-  const { records, joins } = slot.records.length === 0 ? members : reuse(slot.records, members);
+  const { records, joins } = reuse(slot.records, members);
   setInverses(owner, association, records);
   const pending = staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
   slot.records = pending?.length ? [...records, ...pending.map(({ record }) => record)] : records;
