@@ -52,8 +52,21 @@ describe('connect takes', () => {
 
   test.skipIf(dialect === 'sqlite')("a pool's size", async () => {
     const db = await open(url, { pool: { max: 2 } });
-    await Promise.all(range(8).map(() => Genre.count()));
-    expect(db.knex.client.pool.numFree() + db.knex.client.pool.numUsed()).toBe(2);
+    const { pool } = db.knex.client;
+    const [twoInside, done] = [gate(), gate()];
+    let inside = 0;
+    const holding = range(8).map(() =>
+      db.transaction(async () => {
+        await Genre.count();
+        if (++inside === 2) twoInside.open();
+        await done.opened;
+      }),
+    );
+    await twoInside.opened;
+    const seen = { used: pool.numUsed(), opening: pool.numPendingCreates(), waiting: pool.numPendingAcquires() };
+    done.open();
+    await Promise.all(holding);
+    expect(seen).toEqual({ used: 2, opening: 0, waiting: 6 });
   });
 });
 
