@@ -1,7 +1,8 @@
 import { KinrecordError } from '../errors.js';
 import { assertLazyAllowed, loadAssociation } from '../loading/lazy.js';
-import { anchorOf, preloadAll, preloadGraph } from '../loading/preload.js';
+import { preloadAll, preloadGraph } from '../loading/preload.js';
 import { assertRecursive } from '../loading/recursion.js';
+import { anchorOf } from '../loading/siblings.js';
 import { targetsOf } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
 import { findSlot } from '../records/slot.js';

@@ -41,7 +41,7 @@ function createHandleClass(association: Association): HandleClass {
 }
 
 function handleOf(owner: Rec, association: Association): object {
-  return new (cached(handleClasses, association, () => createHandleClass(association)))(owner, association as Owning);
+  return new (cached(handleClasses, association, createHandleClass))(owner, association as Owning);
 }
 
 function describeAccessor(property: string, { role, association: { name } }: Accessor): PropertyDescriptor {
@@ -100,8 +100,7 @@ export const root: Root = {
   resolved(meta: Meta, associations: ReadonlyMap<string, Association>): void {
     const { prototype } = meta.modelClass!;
     for (const [property, accessor] of listAccessors(meta, associations)) {
-      if (accessor.association.extend)
-        cached(handleClasses, accessor.association, () => createHandleClass(accessor.association));
+      if (accessor.association.extend) cached(handleClasses, accessor.association, createHandleClass);
       // The application's own `tagIds` stays. An association replaces what the `accessor` keyword put there.
       if (accessor.role === 'records' || !(property in prototype))
         Object.defineProperty(prototype, property, describeAccessor(property, accessor));

@@ -1,47 +1,28 @@
-import type { Row } from '../database/dialects/dialect.js';
+import type { Result, Row } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { execute } from '../database/execute.js';
-import { keyId } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import { isText } from '../mapping/value-types.js';
 import { NO_MEMBERS } from '../records/attach.js';
-import type { Members } from '../records/attach.js';
-import { copyRow } from '../records/hydrate.js';
-import type { Hydrator } from '../records/hydrate.js';
-import type { Rec } from '../records/state.js';
 import { chunksOf, mostKeys, mostTableKeys } from '../sql/chunks.js';
 import { isCompound, isNone, isSliced, withDefaults } from '../sql/query.js';
-import type { Query } from '../sql/query.js';
 import type { Layout } from '../sql/records.js';
-import { lastQuery, withLastQuery } from '../sql/route.js';
-import type { Route } from '../sql/route.js';
-import { uniqueBy } from '../support/lists.js';
-import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, keyReader } from './rows.js';
-import { compileMembers } from './templates.js';
+import { along, lastQuery, withLastQuery } from '../sql/route.js';
+import type { Anchor, Route } from '../sql/route.js';
+import { spanOf } from '../sql/spans.js';
+import { compileRecords } from '../sql/templates.js';
+import { Gathering } from './gathering.js';
+import type { Fetched, Readers, Rules } from './gathering.js';
+import { Owners } from './owners.js';
+import { createOrigin, joinReader, recordReader, rowIdentifier, keyReader } from './rows.js';
 
-export interface FetchOptions {
-  /** Owners of one row get one object, as in a preload. Lazy loads that merely share a statement must not. */
-  readonly share: boolean;
+export interface FetchOptions extends Rules {
   readonly withJoinRecords?: boolean;
   readonly strict?: boolean | undefined;
-  /** Receives each record's place in the statement's order. */
-  readonly ranks?: Map<Rec, number>;
 }
 
-export interface Fetched {
-  /** For each key, in their order. */
-  readonly members: Members[];
-  /** Every record once, in the order of its first owner. */
-  readonly all: Rec[];
-}
-
-/** The rows of all statements, and for each distinct key the numbers of its rows. */
-interface Grouped {
-  rows: Row[];
-  readonly groups: (number[] | undefined)[];
-  readonly layout: Layout;
-  readonly read: Hydrator;
-}
+/** The keys of one statement, which begin at `start` among all the owners' keys. */
+type Chunk = Extract<Anchor, { kind: 'keys' }> & { readonly start: number };
 
 /**
  * Whether the database must say which key each row matched: for text, which its collation compares;
@@ -57,57 +38,49 @@ function needsKeyTable(route: Route): boolean {
   );
 }
 
-/** Adds each row's number to the groups of its owners. `placesOf` has a function for each key that may name one. */
-function sortRows(
-  { rows, groups }: Grouped,
-  from: number,
-  placesOf: readonly ((row: Row) => number | undefined)[],
-): void {
-  for (let number = from; number < rows.length; number++) {
-    for (const placeOf of placesOf) {
-      const place = placeOf(rows[number]!);
-      if (place === undefined) continue;
-      const group = groups[place];
-      if (!group) groups[place] = [number];
-      // Under `anyOf`, a row may name one owner twice.
-      else if (group[group.length - 1] !== number) group.push(number);
-    }
-  }
+function keyChunks({ dialect }: Engine, route: Route, keys: readonly Key[]): Chunk[] {
+  const { to } = route[0]!.hop;
+  const report = keys.length === 1 ? 'none' : needsKeyTable(route) ? 'positions' : 'values';
+  // A locking read of a range would also lock rows and gaps beside the keys.
+  const ranges = report === 'values' && !lastQuery(route).lock;
+  const span = ranges ? spanOf(dialect, to, keys) : undefined;
+  const lists = span ? [keys] : chunksOf(keys, (report === 'positions' ? mostTableKeys : mostKeys)(to[0]!.length));
+  let end = 0;
+  return lists.map((list) => ({ kind: 'keys', keys: list, report, span, start: (end += list.length) - list.length }));
 }
 
-async function fetchRows(
-  engine: Engine,
-  route: Route,
-  keys: readonly Key[],
-  places: Map<unknown, number>,
-  withJoins: boolean,
-): Promise<Grouped> {
-  const columns = route[0]!.hop.to[0]!;
-  const report = keys.length === 1 ? 'none' : needsKeyTable(route) ? 'positions' : 'values';
-  let grouped: Grouped | undefined;
-  let end = 0;
+function mayRepeatRows(route: Route): boolean {
+  const { hop, sealed } = route[0]!;
+  return (
+    route.length > 1 ||
+    sealed !== undefined ||
+    hop.to.length > 1 ||
+    needsKeyTable(route) ||
+    lastQuery(route).joins.length > 0
+  );
+}
 
-  for (const chunk of chunksOf(keys, (report === 'positions' ? mostTableKeys : mostKeys)(columns.length))) {
-    const start = end;
-    end += chunk.length;
-    const { statement, layout } = compileMembers(engine, route, { kind: 'keys', keys: chunk, report }, withJoins);
-    const result = await execute(engine, statement);
-    grouped ??= { rows: [], groups: keys.map(() => undefined), layout, read: recordReader(layout, result) };
-    const from = grouped.rows.length;
-    grouped.rows = from === 0 ? result.rows : grouped.rows.concat(result.rows);
+function placeReaders(route: Route, owners: Owners, { report, start, keys }: Chunk, layout: Layout): Readers['places'] {
+  if (report === 'none') return [() => 0];
+  return layout.owner.map((positions) => {
+    if (report === 'positions') return (row: Row) => start + Number(row[positions[0]!]);
+    const idOf = keyReader(positions, route[0]!.hop.to[0]!);
+    const end = start + keys.length;
+    return (row: Row) => {
+      const place = owners.placeOf(idOf(row));
+      // Under `anyOf`, a row may also name an owner of another chunk, which fetches it again.
+      return place !== undefined && place >= start && place < end ? place : undefined;
+    };
+  });
+}
 
-    const placesOf = layout.owner.map((positions) => {
-      if (report === 'positions') return (row: Row) => start + Number(row[positions[0]!]);
-      const idOf = keyReader(positions, columns);
-      return (row: Row) => {
-        const place = places.get(idOf(row));
-        // Under `anyOf`, a row may also name an owner of another chunk, which fetches it again.
-        return place !== undefined && place >= start && place < start + chunk.length ? place : undefined;
-      };
-    });
-    sortRows(grouped, from, report === 'none' ? [() => 0] : placesOf);
-  }
-  return grouped!;
+function readersOf(route: Route, { owners, rules }: Gathering, chunk: Chunk, layout: Layout, result: Result): Readers {
+  return {
+    record: recordReader(layout, result),
+    join: joinReader(layout),
+    identify: rules.share && mayRepeatRows(route) ? rowIdentifier(layout) : undefined,
+    places: placeReaders(route, owners, chunk, layout),
+  };
 }
 
 /** Join records differ between copies of a row, so DISTINCT is then applied in memory, or they are left out. */
@@ -123,58 +96,6 @@ export function planJoinRecords(route: Route, wanted: boolean): { route: Route; 
   return { route: withLastQuery(route, dedupe ? { ...query, distinct: false } : query), withJoins, dedupe };
 }
 
-function assemble(
-  engine: Engine,
-  grouped: Grouped,
-  places: readonly number[],
-  query: Query,
-  dedupe: boolean,
-  mayRepeat: boolean,
-  options: FetchOptions,
-): Fetched {
-  const { rows, groups, layout, read } = grouped;
-  const origin = createOrigin(engine, query.strict ?? options.strict);
-  const joinOrigin = createOrigin(engine, origin.strict);
-  const readJoin = joinReader(layout);
-  const identify = rowIdentifier(layout);
-  const byIdentity = options.share && mayRepeat && identify ? new Map<unknown, Rec>() : undefined;
-  const byNumber: (Rec | undefined)[] = new Array<Rec>(rows.length);
-  const all: Rec[] = [];
-
-  function recordAt(number: number): Rec {
-    const row = rows[number]!;
-    const made = byNumber[number];
-    if (made && options.share) return made;
-    const identity = byIdentity && identify!(row);
-    let record = byIdentity?.get(identity);
-    if (!record) {
-      all.push((record = read(made ? copyRow(row) : row, origin)));
-      byIdentity?.set(identity, record);
-      options.ranks?.set(record, number);
-    }
-    return (byNumber[number] = record);
-  }
-
-  const members = places.map((place): Members => {
-    const group = place < 0 ? undefined : groups[place];
-    if (!group) return NO_MEMBERS;
-    const numbers = dedupe ? uniqueBy(group, (number) => identify!(rows[number]!)) : group;
-    const records = numbers.map(recordAt);
-    if (!readJoin) return { records };
-    // Reversed, so that a member that is linked twice keeps its first join record.
-    return {
-      records,
-      joins: new Map(
-        numbers
-          .map((number, index) => [records[index]!, readJoin(copyRow(rows[number]!), joinOrigin)] as const)
-          .reverse(),
-      ),
-    };
-  });
-  markSiblings(origin, all);
-  return { members, all };
-}
-
 /** The members for each key, by as few statements as the limits allow. The whole route must be in this database. */
 export async function fetchByKeys(
   engine: Engine,
@@ -184,24 +105,14 @@ export async function fetchByKeys(
 ): Promise<Fetched> {
   const { route, withJoins, dedupe } = planJoinRecords(given, options.withJoinRecords === true);
   const query = lastQuery(route);
-  const columns = route[0]!.hop.to[0]!;
-  const placeOf = new Map<unknown, number>();
-  const distinct: Key[] = [];
-  const places = keys.map((key) => {
-    if (key === null) return -1;
-    const id = keyId(key, columns);
-    let place = placeOf.get(id);
-    if (place === undefined) placeOf.set(id, (place = distinct.push(key) - 1));
-    return place;
-  });
-  if (distinct.length === 0 || isNone(query)) return { members: keys.map(() => NO_MEMBERS), all: [] };
+  const owners = new Owners(keys, route[0]!.hop.to[0]!);
+  if (owners.keys.length === 0 || isNone(query)) return { members: keys.map(() => NO_MEMBERS), all: [] };
 
-  const grouped = await fetchRows(engine, route, distinct, placeOf, withJoins);
-  const mayRepeat =
-    route.length > 1 ||
-    route[0]!.sealed !== undefined ||
-    route[0]!.hop.to.length > 1 ||
-    needsKeyTable(route) ||
-    query.joins.length > 0;
-  return assemble(engine, grouped, places, query, dedupe, mayRepeat, options);
+  const gathering = new Gathering(createOrigin(engine, query.strict ?? options.strict), owners, options);
+  for (const chunk of keyChunks(engine, route, owners.keys)) {
+    const { statement, layout } = compileRecords(engine, along(route, chunk), withJoins);
+    const result = await execute(engine, statement);
+    gathering.take(result.rows, readersOf(route, gathering, chunk, layout, result));
+  }
+  return gathering.finish(dedupe);
 }

@@ -15,7 +15,8 @@ import { lastQuery } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
 import { append, uniqueBy } from '../support/lists.js';
 import { planJoinRecords } from './fetch.js';
-import { createOrigin, joinReader, markSiblings, recordReader, rowIdentifier, keyReader } from './rows.js';
+import { createOrigin, joinReader, recordReader, rowIdentifier, keyReader } from './rows.js';
+import { markSiblings } from './siblings.js';
 
 /** The edges that have been fetched, from which each node's members are made on demand, one object for each row. */
 class Graph {

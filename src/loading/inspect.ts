@@ -7,8 +7,8 @@ import type { Query } from '../sql/query.js';
 import { projectRecords } from '../sql/records.js';
 import { sourceOf } from '../sql/route.js';
 import { buildSelect, createCompiler } from '../sql/select.js';
+import { compileRecords } from '../sql/templates.js';
 import { prepare, queryEngine } from './queries.js';
-import { compileRecords } from './rows.js';
 
 export function toSql(query: Query): { sql: string; bindings: readonly unknown[] } {
   const engine = queryEngine(query);

@@ -16,9 +16,9 @@ import { cached } from '../support/lists.js';
 import { Lookahead } from './lookahead.js';
 import type { Circumstances, Verdict } from './lookahead.js';
 import { fetchMembers } from './members.js';
-import { anchorOf, preloadAll } from './preload.js';
+import { preloadAll } from './preload.js';
 import { plainQuestion, questionOf } from './questions.js';
-import { keepSiblings } from './rows.js';
+import { anchorOf, keepSiblings } from './siblings.js';
 
 /** What one lazy load asks for, worked out in its own async context, since scopes may read that. */
 interface Load {

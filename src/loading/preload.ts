@@ -15,7 +15,7 @@ import { groupBy } from '../support/lists.js';
 import { loadGraph } from './graph.js';
 import { fetchMembers } from './members.js';
 import { questionOf, signatureOf } from './questions.js';
-import { keepSiblings } from './rows.js';
+import { keepSiblings } from './siblings.js';
 
 /** What a preload hands down to those nested in it. */
 export interface Inherited {
@@ -165,9 +165,4 @@ export async function preloadAll(
 ): Promise<void> {
   if (records.length === 0 || preloads.length === 0) return;
   await Promise.all(mergeByName(preloads).map((preload) => preloadOne(records, preload, inherited)));
-}
-
-/** A lone record is often taken out of its list, so it has to be the anchor itself. */
-export function anchorOf(records: readonly Rec[]): object {
-  return records.length === 1 ? records[0]! : records;
 }

@@ -13,10 +13,12 @@ import { blankQuery, isNone, keyIn, where, withDefaults } from '../sql/query.js'
 import type { Query } from '../sql/query.js';
 import { refine, routeOf, withQuery } from '../sql/route.js';
 import type { Source } from '../sql/route.js';
+import { compileRecords } from '../sql/templates.js';
 import { cached } from '../support/lists.js';
 import { reachMembers } from './members.js';
-import { anchorOf, preloadAll } from './preload.js';
-import { compileRecords, createOrigin, selectRecords } from './rows.js';
+import { preloadAll } from './preload.js';
+import { createOrigin, selectRecords } from './rows.js';
+import { anchorOf } from './siblings.js';
 
 interface Finder {
   readonly statement: Statement;

@@ -6,8 +6,8 @@ import { withDefaults } from '../sql/query.js';
 import type { Preload } from '../sql/query.js';
 import { along, lastQuery, readsOwner, refine, routeOf } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
+import { compileRecords } from '../sql/templates.js';
 import { locate } from './members.js';
-import { compileRecords } from './rows.js';
 
 /** What a load asks, apart from whose members. Loads may share a statement if their signatures are equal. */
 export interface Question {

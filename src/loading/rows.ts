@@ -1,7 +1,6 @@
 import type { Result, Row } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { execute } from '../database/execute.js';
-import type { Statement } from '../database/send.js';
 import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { keyFrom, keyId } from '../mapping/keys.js';
@@ -11,26 +10,12 @@ import type { Hydrator } from '../records/hydrate.js';
 import { slotOf } from '../records/slot.js';
 import { rareOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
-import { cached } from '../support/lists.js';
 import { familyColumns } from '../sql/compiler.js';
-import { withDefaults } from '../sql/query.js';
-import { projectRecords } from '../sql/records.js';
 import type { Layout } from '../sql/records.js';
-import { withQuery } from '../sql/route.js';
 import type { Source } from '../sql/route.js';
-import { RANK, buildSelect, createCompiler, readStatement } from '../sql/select.js';
-
-export function compileRecords(
-  engine: Engine,
-  source: Source,
-  withJoinRecord = false,
-): { statement: Statement; layout: Layout } {
-  const compiler = createCompiler(engine);
-  const query = withDefaults(source.query);
-  const { project, layout } = projectRecords(compiler, query, withJoinRecord);
-  const builder = buildSelect(compiler, query === source.query ? source : withQuery(source, query), project, true);
-  return { statement: readStatement(compiler, builder.toSQL(), query), layout };
-}
+import { RANK } from '../sql/select.js';
+import { compileRecords } from '../sql/templates.js';
+import { markSiblings } from './siblings.js';
 
 /** Makes records of a result's rows, with their extras and counts. */
 export function recordReader(layout: Layout, result: Result): Hydrator {
@@ -85,18 +70,6 @@ export function rowIdentifier({ model, names }: Layout): ((row: Row) => unknown)
 
 export function createOrigin(engine: Engine, strict: boolean | undefined): Origin {
   return { engine, strict, siblings: undefined };
-}
-
-export function markSiblings(origin: Origin, records: readonly Rec[]): void {
-  if (records.length > 1 && origin.engine.settings.autoBatch) origin.siblings = new WeakRef(records);
-}
-
-const keptAlive = new WeakMap<object, (readonly Rec[])[]>();
-
-/** A list of siblings that the application never sees lives as long as the list, or the record, that it was loaded for. */
-export function keepSiblings(anchor: object | undefined, siblings: readonly Rec[]): void {
-  if (!anchor || siblings.length < 2) return;
-  cached(keptAlive, anchor, () => []).push(siblings);
 }
 
 /** A source's records, without its preloads. */

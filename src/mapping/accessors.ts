@@ -30,6 +30,8 @@ export function listAccessors(
   return accessors;
 }
 
+const ownAccessors = (meta: Meta): ReadonlyMap<string, Accessor> => listAccessors(meta, meta.associations);
+
 export function accessorsOf(meta: Meta): ReadonlyMap<string, Accessor> {
-  return cached(known, meta, () => listAccessors(meta, meta.associations));
+  return cached(known, meta, ownAccessors);
 }

@@ -27,44 +27,42 @@ export function mirrors(parent: Association, child: Has, key: readonly Column[])
 
 /** For each of its keys, the `belongsTo` that leads back to the owner. It is found by columns, so it needs no naming convention. */
 export function parentSidesOf(association: Has): readonly (BelongsTo | undefined)[] {
-  return cached(parentSides, association, () => {
-    const { owner, target, hop, inverseOf } = association;
-    const candidates = [...target.associations.values()].filter(
-      ({ name }) => inverseOf === undefined || name === inverseOf,
-    );
-    return hop.to.map((key) =>
-      candidates.find((other): other is BelongsTo => {
-        if (!mirrors(other, association, key)) return false;
-        // A scope, or a narrower model, might not give this owner.
-        return (
-          other.name === inverseOf ||
-          (!other.paths.get(owner.base)!.scope && hopTo(other, owner).target.includes(owner))
-        );
-      }),
-    );
-  });
+  return cached(parentSides, association, findParentSides);
+}
+
+function findParentSides(association: Has): readonly (BelongsTo | undefined)[] {
+  const { owner, target, hop, inverseOf } = association;
+  const candidates = [...target.associations.values()].filter(
+    ({ name }) => inverseOf === undefined || name === inverseOf,
+  );
+  return hop.to.map((key) =>
+    candidates.find((other): other is BelongsTo => {
+      if (!mirrors(other, association, key)) return false;
+      // A scope, or a narrower model, might not give this owner.
+      return (
+        other.name === inverseOf || (!other.paths.get(owner.base)!.scope && hopTo(other, owner).target.includes(owner))
+      );
+    }),
+  );
 }
 
 /** The `hasOne` that leads from a parent back to this child. A collection is never filled from one member. */
 export function childSideOf(association: BelongsTo, parent: Meta): Has | undefined {
   const hop = hopTo(association, parent);
-  const found = cached(childSides, hop, () => {
-    const { inverseOf, owner } = association;
-    const match = [...hop.target.associations.values()].find((other): other is Has => {
-      if (
-        other.kind !== 'has' ||
-        other.many ||
-        other.hop.to.length > 1 ||
-        !mirrors(association, other, other.hop.to[0]!)
-      )
-        return false;
-      const automatic =
-        inverseOf === undefined && other.inverseOf !== false && !other.path.scope && !other.target.defaultScope;
-      return other.target.includes(owner) && (automatic || other.name === inverseOf);
-    });
-    return match ?? null;
-  });
+  let found = childSides.get(hop);
+  if (found === undefined) childSides.set(hop, (found = findChildSide(association, hop) ?? null));
   return found ?? undefined;
+}
+
+function findChildSide(association: BelongsTo, { target }: Hop): Has | undefined {
+  const { inverseOf, owner } = association;
+  return [...target.associations.values()].find((other): other is Has => {
+    if (other.kind !== 'has' || other.many || other.hop.to.length > 1 || !mirrors(association, other, other.hop.to[0]!))
+      return false;
+    const automatic =
+      inverseOf === undefined && other.inverseOf !== false && !other.path.scope && !other.target.defaultScope;
+    return other.target.includes(owner) && (automatic || other.name === inverseOf);
+  });
 }
 
 export function checkInverse(association: Association, resolve: (model: Meta, name: string) => Association): void {

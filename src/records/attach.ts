@@ -5,8 +5,8 @@ import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
 import { isText } from '../mapping/value-types.js';
 import { absorb, hasValue, isChanged } from './changes.js';
-import { NO_RECORDS, SharedSlot, findSlot, hold, slotOf } from './slot.js';
-import type { Slot } from './slot.js';
+import { NO_RECORDS, currentKey, findSlot, hold, slotOf } from './slot.js';
+import type { Slot, Staged } from './slot.js';
 import { identityOf, isPersisted, metaOfRecord, rareOf, stateOf } from './state.js';
 import type { Rec } from './state.js';
 
@@ -19,8 +19,11 @@ export interface Members {
 export const NO_MEMBERS: Members = { records: NO_RECORDS };
 
 /** Swaps fresh copies for the objects that are in memory already, and brings those up to date. */
-export function reuse(known: readonly Rec[], { records, joins }: Members): Members {
-  if (known.length === 0 || records.length === 0) return { records, joins };
+export function reuse(known: readonly Rec[], members: Members): Members {
+  return known.length === 0 || members.records.length === 0 ? members : swapCopies(known, members);
+}
+
+function swapCopies(known: readonly Rec[], { records, joins }: Members): Members {
   const byIdentity = new Map(known.filter(isPersisted).map((record) => [identityOf(record), record]));
   const reused = records.map((fresh) => {
     const record = byIdentity.get(identityOf(fresh));
@@ -34,8 +37,10 @@ export function reuse(known: readonly Rec[], { records, joins }: Members): Membe
   return { records: reused, joins };
 }
 
-function isUnmoved(child: Rec, inverse: Association): boolean {
-  return inverse.staleWith.every((column) => hasValue(child, column) && !isChanged(child, column));
+function isUnmoved(child: Rec, { staleWith }: Association): boolean {
+  for (let index = 0; index < staleWith.length; index++)
+    if (!hasValue(child, staleWith[index]!) || isChanged(child, staleWith[index]!)) return false;
+  return true;
 }
 
 /** Leads records back to the very object that they were reached from, unless they have been moved since. */
@@ -47,14 +52,13 @@ export function setInverses(owner: Rec, association: Association, records: reado
       hold(records[0]!, inverse, [owner]);
   } else if (association.kind === 'has') {
     const { from, to } = association.hop;
-    parentSidesOf(association).forEach((inverse, index) => {
-      if (!inverse) return;
-      holdParent(
-        to.length === 1 ? records : holding(records, to[index]!, readKeyId(owner, from, to[index])),
-        inverse,
-        owner,
-      );
-    });
+    const inverses = parentSidesOf(association);
+    for (let index = 0; index < inverses.length; index++) {
+      const inverse = inverses[index];
+      if (!inverse) continue;
+      const children = to.length === 1 ? records : holding(records, to[index]!, readKeyId(owner, from, to[index]));
+      if (children.length > 0) holdParent(children, inverse, owner);
+    }
   }
 }
 
@@ -66,22 +70,26 @@ function holding(records: readonly Rec[], columns: readonly Column[], id: unknow
   );
 }
 
-/**
- * Children of one load that use no association yet share one slot, since a slot for each would be most of a large
- * preload's cost. Text keys are left out, as they may differ in spelling.
- */
+const isTextColumn = ({ type }: Column): boolean => isText(type);
+
+/** Children of one load that use no association yet share a backlink. Text keys do not, as they may differ in spelling. */
 function holdParent(children: readonly Rec[], inverse: Association, parent: Rec): void {
-  const [first] = children;
-  if (!first) return;
+  const first = children[0]!;
   const { origin } = stateOf(first);
-  const shares = origin && isUnmoved(first, inverse) && !inverse.staleWith.some(({ type }) => isText(type));
-  const shared = shares ? new SharedSlot(inverse, parent, first) : undefined;
-  const parents = shared?.records ?? [parent];
-  for (const child of children) {
+  const shares = origin && isUnmoved(first, inverse) && !inverse.staleWith.some(isTextColumn);
+  const backlink = shares ? { association: inverse, parent, key: currentKey(first, inverse) } : undefined;
+  let parents: Rec[] | undefined;
+  for (let index = 0; index < children.length; index++) {
+    const child = children[index]!;
     const state = stateOf(child);
-    if (shared && !state.slots && state.origin === origin) state.slots = shared;
-    else if (isUnmoved(child, inverse)) hold(child, inverse, parents);
+    if (backlink && !state.slots && !state.backlink && state.origin === origin) state.backlink = backlink;
+    else if (isUnmoved(child, inverse)) hold(child, inverse, (parents ??= [parent]));
   }
+}
+
+function withStaged(records: Rec[], { added }: Staged): Rec[] {
+  const pending = added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
+  return pending.length > 0 ? [...records, ...pending.map(({ record }) => record)] : records;
 }
 
 /** Puts loaded members into the owner's slot, keeping what is staged there. */
@@ -97,8 +105,7 @@ export function attach(
 
   const { records, joins } = reuse(slot.records, members);
   setInverses(owner, association, records);
-  const pending = staged?.added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
-  slot.records = pending?.length ? [...records, ...pending.map(({ record }) => record)] : records;
+  slot.records = staged ? withStaged(records, staged) : records;
   slot.load = load;
   slot.count = load === 'full' ? undefined : slot.count;
   slot.joins = joins;

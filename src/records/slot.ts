@@ -1,7 +1,7 @@
 import type { Association } from '../mapping/association.js';
 import type { Dictionary } from '../support/values.js';
 import { fieldsOf, stateOf } from './state.js';
-import type { Rec } from './state.js';
+import type { Rec, State } from './state.js';
 
 /** A record on its way into an association, with the join record that will hold it there. */
 export interface Link {
@@ -71,54 +71,66 @@ export class Slot {
   }
 }
 
-/** A loaded parent, in one slot for all its freshly loaded children. Each takes a copy once it uses any association. */
-export class SharedSlot extends Slot {
-  constructor(association: Association, parent: Rec, firstChild: Rec) {
-    super(association, undefined);
-    this.records = [parent];
-    this.load = 'full';
-    this.key = currentKey(firstChild, association);
-  }
-
-  copy(): Slot {
-    const slot = new Slot(this.association, undefined);
-    slot.records = this.records;
-    slot.load = this.load;
-    slot.key = this.key;
-    return slot;
-  }
+/**
+ * The parent that records were just loaded through, shared by them all, since a slot for each would be most of a
+ * large preload's cost. It becomes a slot of the record's own when that is first asked for.
+ */
+export interface Backlink {
+  readonly association: Association;
+  readonly parent: Rec;
+  /** The foreign key as it was loaded. */
+  readonly key: unknown;
 }
 
 /** Changes whenever the owner's own foreign key does. */
 export function currentKey(owner: Rec, { staleWith }: Association): unknown {
   if (staleWith.length === 0) return undefined;
-  const fields = fieldsOf(owner);
-  const first = fields[staleWith[0]!.property];
-  if (staleWith.length === 1 && (typeof first !== 'object' || first === null)) return first;
+  const first = fieldsOf(owner)[staleWith[0]!.property];
+  return staleWith.length === 1 && (typeof first !== 'object' || first === null) ? first : keyText(owner, staleWith);
+}
+
+function keyText(owner: Rec, columns: Association['staleWith']): string {
   return JSON.stringify(
-    staleWith.map(({ property }) => fields[property]),
+    columns.map(({ property }) => fieldsOf(owner)[property]),
     (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value),
   );
 }
 
-/** The slot, if the association was ever used. One that was filled for another foreign key is emptied first. */
-export function findSlot(owner: Rec, association: Association): Slot | undefined {
-  const state = stateOf(owner);
-  if (state.slots instanceof SharedSlot) state.slots = state.slots.copy();
-  let slot = state.slots;
-  while (slot && slot.association !== association) slot = slot.next;
-  if (slot && association.staleWith.length > 0) {
-    const key = currentKey(owner, association);
-    if (key !== slot.key) slot.reset();
-    slot.key = key;
-  }
+function adoptBacklink(state: State): Slot {
+  const { association, parent, key } = state.backlink!;
+  const slot = (state.slots = new Slot(association, state.slots));
+  slot.records = [parent];
+  slot.load = 'full';
+  slot.key = key;
+  state.backlink = undefined;
   return slot;
 }
 
+/** Empties a slot that was filled for another foreign key. */
+function freshened(owner: Rec, slot: Slot): Slot {
+  if (slot.association.staleWith.length === 0) return slot;
+  const key = currentKey(owner, slot.association);
+  if (key !== slot.key) slot.reset();
+  slot.key = key;
+  return slot;
+}
+
+function slotIn(state: State, association: Association): Slot | undefined {
+  let slot = state.slots;
+  while (slot && slot.association !== association) slot = slot.next;
+  return slot ?? (state.backlink?.association === association ? adoptBacklink(state) : undefined);
+}
+
+/** The slot, if the association was ever used. */
+export function findSlot(owner: Rec, association: Association): Slot | undefined {
+  const slot = slotIn(stateOf(owner), association);
+  return slot && freshened(owner, slot);
+}
+
 export function slotOf(owner: Rec, association: Association): Slot {
-  const found = findSlot(owner, association);
-  if (found) return found;
   const state = stateOf(owner);
+  const found = slotIn(state, association);
+  if (found) return freshened(owner, found);
   const slot = (state.slots = new Slot(association, state.slots));
   slot.key = currentKey(owner, association);
   return slot;
@@ -126,9 +138,11 @@ export function slotOf(owner: Rec, association: Association): Slot {
 
 /** The slots in use, in the order in which their associations were declared. */
 export function slotsOf(owner: Rec): Slot[] {
-  const { slots, meta } = stateOf(owner);
+  const state = stateOf(owner);
+  if (state.backlink) adoptBacklink(state);
+  const { slots, meta } = state;
   if (!slots) return [];
-  if (!slots.next) return [findSlot(owner, slots.association)!];
+  if (!slots.next) return [freshened(owner, slots)];
   const found: Slot[] = [];
   for (const association of meta.associations.values()) {
     const slot = findSlot(owner, association);

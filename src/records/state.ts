@@ -6,7 +6,7 @@ import { keyId, keyFrom, readKeyId } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Dictionary } from '../support/values.js';
-import type { Slot } from './slot.js';
+import type { Backlink, Slot } from './slot.js';
 import type { ValidationErrors } from './validation-errors.js';
 
 /** What the records of one load share. */
@@ -39,6 +39,7 @@ export class State {
   status: 'new' | 'persisted' | 'destroyed';
   /** The head of a linked list, which costs nothing for associations that are never used. */
   slots: Slot | undefined = undefined;
+  backlink: Backlink | undefined = undefined;
   rare: Rare | undefined = undefined;
 
   constructor(
@@ -154,17 +155,19 @@ export function storedValue(record: Rec, column: Column): unknown {
 }
 
 export function storedKey(record: Rec, columns: readonly Column[]): Key {
-  return columns.length === 1
-    ? storedValue(record, columns[0]!)
-    : keyFrom(columns.map((column) => storedValue(record, column)));
+  return columns.length === 1 ? storedValue(record, columns[0]!) : storedParts(record, columns);
+}
+
+function storedParts(record: Rec, columns: readonly Column[]): Key {
+  return keyFrom(columns.map((column) => storedValue(record, column)));
 }
 
 /** The same for two records of one table exactly when they are the same row. A new record is only itself. */
 export function identityOf(record: Rec): unknown {
   const { status, meta, stored } = stateOf(record);
   const { primaryKey } = meta;
-  if (status === 'new' || primaryKey.length === 0 || primaryKey.some(({ index }) => stored[index] === undefined))
-    return record;
+  if (status === 'new' || primaryKey.length === 0) return record;
+  for (let part = 0; part < primaryKey.length; part++) if (stored[primaryKey[part]!.index] === undefined) return record;
   return keyId(storedKey(record, primaryKey), primaryKey) ?? record;
 }
 

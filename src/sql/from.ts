@@ -12,6 +12,7 @@ import { equalKeys, linkCondition, needsProbes, probe } from './links.js';
 import type { Join } from './query.js';
 import { along, lastQuery, routeOf, seal, seeingLatest, withLastQuery } from './route.js';
 import type { Anchor, Leg, Route, Source, Start } from './route.js';
+import { renderSpan } from './spans.js';
 
 /** A FROM clause, with the conditions that tie it to its owners. The last table's own conditions are not included. */
 export interface From extends Selectable {
@@ -191,6 +192,19 @@ function openFromKeys(
   );
 }
 
+/** What ties a route's first table to its owners, where conditions on that table are enough. */
+export function renderOwners(compiler: Compiler, { hop }: Leg, table: Table, anchor: Anchor): Part[] {
+  const typed = renderType(compiler, table, hop.toType);
+  if (anchor.kind !== 'keys') return typed;
+  const { keys, span } = anchor;
+  const matches = hop.to.map((key) =>
+    span
+      ? renderSpan(compiler.dialect, compiler.reference(table, key[0]!), span)
+      : renderKeys(compiler, table, key, keys),
+  );
+  return [anyOf(matches), ...typed];
+}
+
 /** Starts a FROM clause with the route's first table, restricted to the anchor's owners. */
 function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): Opening {
   const { hop, sealed } = leg;
@@ -228,13 +242,11 @@ function openFirst(compiler: Compiler, leg: Leg, table: Table, anchor: Anchor): 
     );
     return openFromKeys(compiler, leg, table, raw`${owners.join(' union ')}`, hop.to[0]!, false);
   }
-  const wheres =
-    anchor.kind === 'keys' ? [anyOf(hop.to.map((key) => renderKeys(compiler, table, key, anchor.keys)))] : [];
   const reported = anchor.kind === 'all' || anchor.report === 'values' ? hop.to : [];
   return {
     from: compiler.tableAs(table.model, table.alias),
     joins: [],
-    wheres: [...wheres, ...renderType(compiler, table, hop.toType)],
+    wheres: renderOwners(compiler, leg, table, anchor),
     owner: reported.map((key) => key.map((column) => compiler.reference(table, column))),
   };
 }

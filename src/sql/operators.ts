@@ -69,6 +69,17 @@ function interpolate(value: unknown, position: number): Part {
   );
 }
 
+/** After another placeholder a value would be read as a name (`??`), and after a backslash it would be skipped. */
+function keptApart(parts: readonly Part[]): Part[] {
+  let previous = '';
+  return parts.flatMap((part) => {
+    const text = typeof part === 'string' ? part : part.sql;
+    const collides = text.startsWith('?') && /[?\\]$/.test(previous);
+    previous = text || previous;
+    return collides ? [' ', part] : [part];
+  });
+}
+
 /**
  * Raw SQL. Every interpolated value is bound; a list becomes its values with commas between.
  * @example await Post.where(sql`views > ${minimum} and id in (${ids})`);
@@ -82,7 +93,7 @@ export function sql(strings: TemplateStringsArray, ...values: readonly (Scalar |
     return index < values.length ? [literal, interpolate(values[index], index + 1)] : [literal];
   });
   // A trailing line comment must not swallow what follows it.
-  return new Sql(joined(/--|#/.test(strings.at(-1)!) ? [...parts, '\n'] : parts, ''));
+  return new Sql(joined(keptApart(/--|#/.test(strings.at(-1)!) ? [...parts, '\n'] : parts), ''));
 }
 
 /**

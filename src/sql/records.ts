@@ -97,7 +97,7 @@ export function projectRecords(
     const join = withJoinRecord ? legs.at(-2) : undefined;
     if (join)
       layout.join = { model: join.model, start: items.length, names: addColumns(join, familyColumns(join.model)) };
-    // Hydration rewrites the model's positions, but only after every row's owner has been read.
+    // Hydration rewrites the model's positions, but only to what decodes to the same values.
     const positionOf = (reference: string): number => {
       const selected = items.findIndex(({ sql }) => sql === reference);
       return selected < 0 ? add(reference) : selected;

@@ -7,6 +7,7 @@ import type { Key } from '../mapping/keys.js';
 import type { Rec } from '../records/state.js';
 import { NEVER, blankQuery, combine, isCompound, isSliced, where, withDefaults } from './query.js';
 import type { Query } from './query.js';
+import type { Span } from './spans.js';
 
 /** A hop with its scopes evaluated. */
 export interface Leg {
@@ -43,6 +44,8 @@ export type Anchor =
       readonly report: 'none' | 'values' | 'positions';
       /** The keys stand for the rows of a leg in another database, so each, repeats included, brings its own members. */
       readonly joined?: boolean;
+      /** The same keys, as a range. */
+      readonly span?: Span | undefined;
     }
   /** The current row of an enclosing select. */
   | { readonly kind: 'row'; readonly start: Start }
@@ -58,7 +61,6 @@ export interface Source {
 }
 
 const unscopedRoutes = new WeakMap<Path, Route>();
-const reusedRoutes = new WeakSet<Route>();
 
 export function lastQuery(route: Route): Query {
   return route.at(-1)!.query;
@@ -170,13 +172,7 @@ export function routeOf(path: Path, owner?: Rec): Route {
   const route = evaluate(path, owner);
   if (isScoped(path)) return route;
   unscopedRoutes.set(path, route);
-  reusedRoutes.add(route);
   return route;
-}
-
-/** Whether this very object is what `routeOf` always gives for its association. */
-export function isReused(route: Route): boolean {
-  return reusedRoutes.has(route);
 }
 
 /** The key that an owner's members hold, in their own columns' types. `null` when none can. */

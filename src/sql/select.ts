@@ -44,13 +44,12 @@ function selectList(compiler: Compiler, items: readonly Item[], nameAll: boolean
   return knexRaw(compiler, joined(parts, ', '));
 }
 
-function filteredRows(compiler: Compiler, query: Query, from: From): Knex.QueryBuilder {
+function filteredRows(compiler: Compiler, query: Query, from: From, wheres: readonly Part[]): Knex.QueryBuilder {
   const builder = compiler.engine.knex.queryBuilder().from(knexRaw(compiler, from.from));
   if (from.joins.length > 0) {
     const joins = joined(from.joins, ' ');
     void builder.joinRaw(joins.sql, joins.bindings as Knex.Value[]);
   }
-  const wheres = [...from.wheres, ...renderWheres(compiler, from.table, query)];
   if (wheres.length > 0) void builder.where(knexRaw(compiler, allOf(wheres)));
   if (query.groups.length > 0) {
     const groups = [...query.groups.map((term) => compiler.term(from.table, term, 'selectable')), ...from.owner.flat()];
@@ -77,12 +76,13 @@ function limitPerOwner(
   return ordered ? builder.orderByRaw(RANK) : builder;
 }
 
-/** The one place that turns a query description into knex calls. */
+/** The one place that turns a query description into knex calls. `conditions` takes the place of the source's own. */
 export function buildSelect(
   compiler: Compiler,
   source: Source,
   project: Projection,
   ordered: boolean,
+  conditions?: (from: From) => readonly Part[],
 ): Knex.QueryBuilder {
   const query = withDefaults(source.query);
   const from = openFrom(compiler, source);
@@ -90,7 +90,8 @@ export function buildSelect(
   const items = [...project(from)];
   const wanted = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];
   const { sortings, distinctOn } = fitToMerging(compiler, query, from, items, wanted);
-  const builder = filteredRows(compiler, distinctOn ? { ...query, distinct: false } : query, from);
+  const wheres = conditions?.(from) ?? [...from.wheres, ...renderWheres(compiler, from.table, query)];
+  const builder = filteredRows(compiler, distinctOn ? { ...query, distinct: false } : query, from, wheres);
   if (distinctOn) void builder.groupByRaw(knexRaw(compiler, joined([...distinctOn, ...from.owner.flat()], ', ')));
   const order = joined(
     sortings.map((sorting) => renderSorting(compiler, sorting, query.reversed)),

@@ -134,5 +134,5 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
     state.stored[index] = stored[index];
   }
   state.status = 'persisted';
-  state.slots = state.rare = undefined;
+  state.slots = state.backlink = state.rare = undefined;
 }

@@ -56,6 +56,19 @@ test.each([
   expect(statements.length).toBeLessThanOrEqual(20);
 });
 
+// MySQL reads the whole run of ids as one range, so only scattered ones need several statements there.
+test.each([
+  ['integer keys', 'items', own],
+  ['anyOf', 'held', (id) => [...own(id), ...own(OWNERS + 1 - id)]],
+])('133,000 owners with scattered ids are preloaded: %s', async (_, name, expected) => {
+  const scattered = (await Owner.order('id')).filter(({ id }) => id % 3 !== 0);
+  const statements = await context.statements(() => preload(scattered, name));
+  const wrong = scattered.filter(
+    (owner) => owner[name].loaded.map(({ id }) => id).join() !== expected(owner.id).join(),
+  );
+  expect([wrong.length, statements.length]).toEqual([0, 3]);
+});
+
 test('composite keys with a limit stay within the parameter limits', async () => {
   const some = await preload(owners.slice(0, 35_000), 'paired');
   expect(some.flatMap((owner) => owner.paired.loaded.map(({ id }) => id - owner.id))).toEqual(Array(35).fill(0));

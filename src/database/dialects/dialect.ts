@@ -94,6 +94,8 @@ export interface Dialect {
   readonly sharesParentLocks: boolean;
   /** A join on `a or b` scans the table, even when both columns are indexed. */
   readonly scansOrJoins: boolean;
+  /** Thousands of neighbouring keys are found much faster as a range than as a list. */
+  readonly prefersRanges: boolean;
   /** A savepoint replaces an older one of its name, so releasing it is needless. */
   readonly replacesSavepoints: boolean;
   readonly explain: string;

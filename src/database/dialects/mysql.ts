@@ -77,6 +77,7 @@ export const mysql: Dialect = {
   repeatsReads: true,
   sharesParentLocks: true,
   scansOrJoins: true,
+  prefersRanges: true,
   replacesSavepoints: true,
   // TIMESTAMP columns and CURRENT_TIMESTAMP follow the session's zone.
   sessionSetup: "set time_zone = '+00:00'",

@@ -31,6 +31,7 @@ export const standard = {
   repeatsReads: false,
   sharesParentLocks: false,
   scansOrJoins: false,
+  prefersRanges: false,
   replacesSavepoints: false,
   explain: 'explain',
   sessionSetup: undefined,

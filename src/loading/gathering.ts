@@ -1,0 +1,149 @@
+import type { Row } from '../database/dialects/dialect.js';
+import { NO_MEMBERS } from '../records/attach.js';
+import type { Members } from '../records/attach.js';
+import { copyRow } from '../records/hydrate.js';
+import type { Hydrator } from '../records/hydrate.js';
+import { identityOf } from '../records/state.js';
+import type { Origin, Rec } from '../records/state.js';
+import { NOBODY } from './owners.js';
+import type { Owners } from './owners.js';
+import { createOrigin } from './rows.js';
+import { markSiblings } from './siblings.js';
+
+export interface Fetched {
+  /** For each key, in their order. */
+  readonly members: Members[];
+  /** Every record once, in the order of its first owner. */
+  readonly all: Rec[];
+}
+
+export interface Readers {
+  readonly record: Hydrator;
+  readonly join: Hydrator | undefined;
+  /** Given if copies of a row are to become one record. */
+  readonly identify: ((row: Row) => unknown) | undefined;
+  /** For each key that may name an owner: its place among the owners' keys. */
+  readonly places: readonly ((row: Row) => number | undefined)[];
+}
+
+export interface Rules {
+  /** Owners of one row get one object, as in a preload. Lazy loads that merely share a statement must not. */
+  readonly share: boolean;
+  /** Receives each record's place in the statement's order. */
+  readonly ranks?: Map<Rec, number> | undefined;
+}
+
+/**
+ * Makes records of rows, and hands them out to their owners. Each row is visited once, in the order of arrival:
+ * a large load spends its time waiting for memory, and a second visit would cost as much as the first.
+ */
+export class Gathering {
+  readonly #joinOrigin: Origin;
+  readonly #byIdentity = new Map<unknown, Rec>();
+  // One entry for each member of each owner.
+  readonly #owners: number[] = [];
+  readonly #records: Rec[] = [];
+  readonly #joins: Rec[] = [];
+  /** For each key, the number of the last row that named it. */
+  readonly #lastRows: number[];
+  #rowCount = 0;
+  #recordCount = 0;
+
+  constructor(
+    readonly origin: Origin,
+    readonly owners: Owners,
+    readonly rules: Rules,
+  ) {
+    this.#joinOrigin = createOrigin(origin.engine, origin.strict);
+    this.#lastRows = new Array<number>(owners.keys.length).fill(0);
+  }
+
+  take(rows: readonly Row[], readers: Readers): void {
+    for (let index = 0; index < rows.length; index++) this.#takeRow(rows[index]!, readers);
+  }
+
+  #takeRow(row: Row, readers: Readers): void {
+    const { owners } = this;
+    const { places, join } = readers;
+    const number = ++this.#rowCount;
+    let record: Rec | undefined;
+    for (let index = 0; index < places.length; index++) {
+      const place = places[index]!(row);
+      // Under `anyOf`, a row may name one owner twice.
+      if (place === undefined || this.#lastRows[place] === number) continue;
+      this.#lastRows[place] = number;
+      for (let owner = owners.firstWith(place); owner !== NOBODY; owner = owners.after(owner)) {
+        if (join) this.#joins.push(join(copyRow(row), this.#joinOrigin));
+        if (!record || !this.rules.share) record = this.#recordOf(record ? copyRow(row) : row, readers);
+        this.#owners.push(owner);
+        this.#records.push(record);
+      }
+    }
+  }
+
+  #recordOf(row: Row, { record: read, identify }: Readers): Rec {
+    const identity = identify?.(row);
+    const known = identify && this.#byIdentity.get(identity);
+    if (known) return known;
+    const record = read(row, this.origin);
+    this.#recordCount++;
+    if (identify) this.#byIdentity.set(identity, record);
+    this.rules.ranks?.set(record, this.#rowCount);
+    return record;
+  }
+
+  /** With `distinct`, an owner keeps only the first of the copies of a row. */
+  finish(distinct: boolean): Fetched {
+    const starts = startsOf(this.#owners, this.owners.count);
+    const records = sortedBy(this.#owners, starts, this.#records);
+    const joins = this.#joins.length > 0 ? sortedBy(this.#owners, starts, this.#joins) : undefined;
+    const members: Members[] = [];
+    for (let owner = 0; owner < this.owners.count; owner++) {
+      const start = starts[owner]!;
+      const end = starts[owner + 1]!;
+      if (start === end) members.push(NO_MEMBERS);
+      else if (joins) members.push(withJoins(records.slice(start, end), joins.slice(start, end), distinct));
+      else members.push({ records: records.slice(start, end), joins: undefined });
+    }
+    const kept = distinct ? members.flatMap((own) => own.records) : records;
+    const all = this.#recordCount === records.length ? kept : firstOfEach(kept, this.#recordCount);
+    markSiblings(this.origin, all);
+    return { members, all };
+  }
+}
+
+/** Where each owner's entries start once they are sorted by owner, and then where the last owner's end. */
+function startsOf(owners: readonly number[], count: number): number[] {
+  const starts = new Array<number>(count + 1).fill(0);
+  for (let index = 0; index < owners.length; index++) starts[owners[index]! + 1]!++;
+  for (let owner = 0; owner < count; owner++) starts[owner + 1]! += starts[owner]!;
+  return starts;
+}
+
+/** A counting sort, which keeps the order within each owner. */
+function sortedBy(owners: readonly number[], starts: readonly number[], entries: readonly Rec[]): Rec[] {
+  const free = starts.slice();
+  const sorted = entries.slice();
+  for (let index = 0; index < owners.length; index++) sorted[free[owners[index]!]!++] = entries[index]!;
+  return sorted;
+}
+
+function firstOfEach(records: readonly Rec[], count: number): Rec[] {
+  const seen = new Set<Rec>();
+  for (let index = 0; index < records.length && seen.size < count; index++) seen.add(records[index]!);
+  return [...seen];
+}
+
+/** A member that is linked twice keeps its first join record. */
+function withJoins(given: readonly Rec[], joinRecords: readonly Rec[], distinct: boolean): Members {
+  const seen = distinct ? new Set<unknown>() : undefined;
+  const records: Rec[] = [];
+  const joins = new Map<Rec, Rec>();
+  given.forEach((record, index) => {
+    if (seen?.has(identityOf(record))) return;
+    seen?.add(identityOf(record));
+    records.push(record);
+    if (!joins.has(record)) joins.set(record, joinRecords[index]!);
+  });
+  return { records, joins };
+}
