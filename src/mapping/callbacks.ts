@@ -68,12 +68,14 @@ export function addCallback(meta: Meta, { event, property, options, call }: Call
   meta.callbacks.set(event, callback.prepend ? [callback, ...others] : [...others, callback]);
 }
 
-const isEmpty = (list: readonly unknown[]): boolean => list.length === 0;
+/** Asked for each record of a save, and most models have nothing to tell. */
+export function hasListeners({ callbacks, observers }: Meta): boolean {
+  for (let index = 0; index < observers.length; index++) if (observers[index]!.length > 0) return true;
+  return callbacks.size > 0;
+}
 
 export function listensTo(meta: Meta, ...events: readonly Event[]): boolean {
   const { callbacks, observers } = meta;
-  // Asked several times for each record of a save, and most models have nothing to tell.
-  if (callbacks.size === 0 && observers.every(isEmpty)) return false;
   return events.some(
     (event) => callbacks.has(event) || observers.some((list) => list.some((observer) => observer[event])),
   );

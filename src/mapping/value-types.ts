@@ -216,5 +216,5 @@ export function isText({ name }: ValueType): boolean {
 /** Casts what a form sent, where an empty field of a non-text column means null. */
 export function castInput(type: ValueType, input: unknown): unknown {
   if (input === undefined) return new Uncastable('is undefined: use null to clear it');
-  return input === null || (!isText(type) && isBlankText(input)) ? null : type.cast(input);
+  return input === null || (typeof input === 'string' && !isText(type) && isBlankText(input)) ? null : type.cast(input);
 }

@@ -15,31 +15,32 @@ export type Hydrator = (row: Row, origin: Origin) => Rec;
 const shadowedByFields = new WeakMap<Meta, readonly string[]>();
 const wholeRowHydrators = new WeakMap<Meta, Hydrator>();
 
+function shadowedIn(record: Rec, meta: Meta): readonly string[] {
+  const accessors = accessorsOf(meta);
+  const names = Object.keys(record).filter((name) => accessors.has(name));
+  shadowedByFields.set(meta, names.reverse());
+  return names;
+}
+
 /** A plain class field (`tasks!: HasMany<…>`) hides the prototype's accessor until it is deleted. */
 function instantiate(state: State): Rec {
   const { meta } = state;
-  const accessors = accessorsOf(meta);
+  meta.check();
   const record = construct(state);
-  const shadowed = cached(shadowedByFields, meta, () =>
-    Object.keys(record)
-      .filter((name) => accessors.has(name))
-      .reverse(),
-  );
-  for (const name of shadowed) delete fieldsOf(record)[name];
+  const shadowed = shadowedByFields.get(meta) ?? shadowedIn(record, meta);
+  for (let index = 0; index < shadowed.length; index++) delete fieldsOf(record)[shadowed[index]!];
   return record;
 }
 
+const nothing = (): undefined => undefined;
+
 /** A record that is not stored yet, with its columns' defaults. */
 export function blankRecord(meta: Meta): Rec {
-  const record = instantiate(
-    new State(
-      meta,
-      meta.columns.map(() => undefined),
-      undefined,
-    ),
-  );
+  const { columns } = meta;
+  const record = instantiate(new State(meta, columns.map(nothing), undefined));
   const fields = fieldsOf(record);
-  for (const { property, makeDefault } of meta.columns) {
+  for (let index = 0; index < columns.length; index++) {
+    const { property, makeDefault } = columns[index]!;
     // A field initialiser serves as a default too.
     fields[property] = (makeDefault ? makeDefault() : fields[property]) ?? null;
   }

@@ -55,19 +55,36 @@ export class Slot {
   }
 
   stage(): Staged {
-    return (this.staged ??= { added: [], replace: false });
+    return (this.staged ??= { added: [], replace: false, ids: undefined, nested: undefined });
+  }
+}
+
+/** A slot as it is now. Lists are only appended to, so their lengths are enough. */
+export class Checkpoint {
+  readonly records: Rec[];
+  readonly length: number;
+  readonly load: Slot['load'];
+  readonly key: unknown;
+  readonly staged: Staged | undefined;
+  readonly addedLength: number;
+  readonly joins: Slot['joins'];
+  readonly count: number | undefined;
+
+  constructor({ records, load, key, staged, joins, count }: Slot) {
+    this.records = records;
+    this.length = records.length;
+    this.load = load;
+    this.key = key;
+    this.staged = staged && { ...staged };
+    this.addedLength = staged ? staged.added.length : 0;
+    this.joins = joins;
+    this.count = count;
   }
 
-  /** Returns a function that puts the slot back as it is now. Lists are only appended to, so their lengths are enough. */
-  checkpoint(): () => void {
-    const { records, load, key, staged, joins, count } = this;
-    const { length } = records;
-    const stagedThen = staged && { ...staged };
-    const addedLength = staged?.added.length;
-    return () => {
-      const restored = stagedThen && { ...stagedThen, added: stagedThen.added.slice(0, addedLength) };
-      Object.assign(this, { records: records.slice(0, length), load, key, staged: restored, joins, count });
-    };
+  restore(slot: Slot): void {
+    const { load, key, joins, count } = this;
+    const staged = this.staged && { ...this.staged, added: this.staged.added.slice(0, this.addedLength) };
+    Object.assign(slot, { records: this.records.slice(0, this.length), load, key, staged, joins, count });
   }
 }
 
@@ -107,7 +124,7 @@ function adoptBacklink(state: State): Slot {
 }
 
 /** Empties a slot that was filled for another foreign key. */
-function freshened(owner: Rec, slot: Slot): Slot {
+export function freshened(owner: Rec, slot: Slot): Slot {
   if (slot.association.staleWith.length === 0) return slot;
   const key = currentKey(owner, slot.association);
   if (key !== slot.key) slot.reset();
@@ -136,26 +153,33 @@ export function slotOf(owner: Rec, association: Association): Slot {
   return slot;
 }
 
+/** The head of the list of slots in use, for a walk that allocates nothing. Their contents count only once `freshened`. */
+export function firstSlot(owner: Rec): Slot | undefined {
+  const state = stateOf(owner);
+  return state.backlink ? adoptBacklink(state) : state.slots;
+}
+
 /** The slots in use, in the order in which their associations were declared. */
 export function slotsOf(owner: Rec): Slot[] {
-  const state = stateOf(owner);
-  if (state.backlink) adoptBacklink(state);
-  const { slots, meta } = state;
+  const slots = firstSlot(owner);
   if (!slots) return [];
   if (!slots.next) return [freshened(owner, slots)];
   const found: Slot[] = [];
-  for (const association of meta.associations.values()) {
+  for (const association of stateOf(owner).meta.associations.values()) {
     const slot = findSlot(owner, association);
     if (slot) found.push(slot);
   }
   return found;
 }
 
-/** Fills a singular association. The list may be shared between slots. */
-export function hold(owner: Rec, association: Association, records: Rec[]): Slot {
-  const slot = slotOf(owner, association);
+/** Fills the slot of a singular association. The list may be shared between slots. */
+export function fill(slot: Slot, records: Rec[]): Slot {
   slot.records = records;
   slot.load = 'full';
   slot.staged = undefined;
   return slot;
+}
+
+export function hold(owner: Rec, association: Association, records: Rec[]): Slot {
+  return fill(slotOf(owner, association), records);
 }

@@ -26,13 +26,15 @@ export interface Origin {
 export type Stored = unknown[];
 
 /** State that few records have, kept apart so that the others stay small. */
-export interface Rare {
-  errors?: ValidationErrors;
-  extras?: Dictionary;
-  marked?: boolean;
+export class Rare {
+  errors: ValidationErrors | undefined = undefined;
+  extras: Dictionary | undefined = undefined;
+  marked = false;
   /** The database of the owner that a new record was built through. */
-  near?: Engine;
-  lastSave?: { before: Stored; after: Stored } | undefined;
+  near: Engine | undefined = undefined;
+  lastSave: { before: Stored; after: Stored } | undefined = undefined;
+  /** The hold of the operation that is writing the record. */
+  claim: object | undefined = undefined;
 }
 
 export class State {
@@ -112,7 +114,7 @@ export function metaOfRecord(record: Rec): Meta {
 }
 
 export function rareOf(record: Rec): Rare {
-  return (stateOf(record).rare ??= {});
+  return (stateOf(record).rare ??= new Rare());
 }
 
 export function isNew(record: Rec): boolean {

@@ -3,9 +3,12 @@ const MOST_BYTES = 4_000_000;
 const BYTES_PER_VALUE = 24;
 
 function sizeOf(value: unknown): number {
-  if (Array.isArray(value)) return value.reduce<number>((size, part) => size + sizeOf(part), 0);
   if (typeof value === 'string') return BYTES_PER_VALUE + value.length * 3;
-  return BYTES_PER_VALUE + (Buffer.isBuffer(value) ? value.length * 2 : 0);
+  if (typeof value !== 'object') return BYTES_PER_VALUE;
+  if (!Array.isArray(value)) return BYTES_PER_VALUE + (Buffer.isBuffer(value) ? value.length * 2 : 0);
+  let size = 0;
+  for (let index = 0; index < value.length; index++) size += sizeOf(value[index]);
+  return size;
 }
 
 /** Splits keys or rows so that each statement stays within a count and within the packet size. */

@@ -4,6 +4,7 @@ import type { Fragment, Part } from '../database/fragment.js';
 import type { Statement } from '../database/send.js';
 import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
+import { concatMap } from '../support/lists.js';
 import { chunksOf } from './chunks.js';
 import { TableScope } from './compiler.js';
 import type { Compiler, Table } from './compiler.js';
@@ -111,6 +112,13 @@ export function deleteStatement(engine: Engine, source: Source): Statement {
   );
 }
 
+function encodeRow(compiler: Compiler, columns: readonly Column[], row: InsertRow): InsertRow {
+  const encoded = row.slice();
+  for (let index = 0; index < row.length; index++)
+    if (row[index] !== undefined) encoded[index] = compiler.encode(columns[index]!, row[index]);
+  return encoded;
+}
+
 /**
  * As few statements as the limits allow, each with the number of rows that it inserts. They are written here because
  * knex stops at 500 rows on SQLite, stores NULL for a default there, and drops RETURNING on MariaDB.
@@ -128,17 +136,16 @@ export function insertStatements(engine: Engine, plan: InsertPlan): { statement:
       : '',
   ].join('');
 
-  const rows = plan.rows.map((row) =>
-    row.map((value, index) => (value === undefined ? undefined : compiler.encode(columns[index]!, value))),
-  );
   const tupleOf = (row: InsertRow): string =>
     `(${row.map((value, index) => (value === undefined ? defaultOf(columns[index]!.name) : '?')).join(', ')})`;
   const fullTuple = tupleOf(columns);
+  const rows = plan.rows.map((row) => encodeRow(compiler, columns, row));
   return chunksOf(rows, plan.mostRows ?? Math.floor(dialect.maxBindings / columns.length)).map((chunk) => {
-    const bindings: unknown[] = [];
-    for (const row of chunk) for (const value of row) if (value !== undefined) bindings.push(value);
-    const tuples = chunk.map((row) => (row.includes(undefined) ? tupleOf(row) : fullTuple));
-    const sql = `${head} (${names(columns).join(', ')}) values ${tuples.join(', ')}${tail}`;
+    const given = concatMap(chunk, (row) => row);
+    const ragged = given.includes(undefined);
+    const tuples = ragged ? chunk.map(tupleOf).join(', ') : `${fullTuple}, `.repeat(chunk.length - 1) + fullTuple;
+    const sql = `${head} (${names(columns).join(', ')}) values ${tuples}${tail}`;
+    const bindings = ragged ? given.filter((value) => value !== undefined) : given;
     return { statement: writeStatement(compiler, { sql, bindings }), count: chunk.length };
   });
 }

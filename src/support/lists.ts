@@ -8,33 +8,50 @@ export function append<K, V>(groups: Map<K, V[]>, key: K, value: V): void {
   else groups.set(key, [value]);
 }
 
-export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+export function groupBy<T, K>(items: readonly T[], keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
-  for (const item of items) append(groups, keyOf(item), item);
+  let lastKey: K | undefined;
+  let group: T[] | undefined;
+  for (let index = 0; index < items.length; index++) {
+    const item = items[index]!;
+    const key = keyOf(item);
+    // Neighbours mostly share their key.
+    if (!group || key !== lastKey) group = cached(groups, (lastKey = key), emptyList);
+    group.push(item);
+  }
   return groups;
 }
 
+const emptyList = (): never[] => [];
+
 /** Splits a list wherever the key changes, keeping the order. */
-export function runsOf<T>(items: Iterable<T>, keyOf: (item: T) => unknown): T[][] {
+export function runsOf<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
   const runs: T[][] = [];
+  let start = 0;
   let previous: unknown;
-  for (const item of items) {
-    const key = keyOf(item);
-    if (runs.length === 0 || key !== previous) runs.push([]);
-    runs.at(-1)!.push(item);
+  for (let index = 0; index < items.length; index++) {
+    const key = keyOf(items[index]!);
+    if (index > 0 && key !== previous) runs.push(items.slice(start, (start = index)));
     previous = key;
   }
+  if (items.length > 0) runs.push(items.slice(start));
   return runs;
 }
 
 /** Keeps the first item of each key. */
-export function uniqueBy<T>(items: Iterable<T>, keyOf: (item: T) => unknown): T[] {
-  const firsts = new Map<unknown, T>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!firsts.has(key)) firsts.set(key, item);
+export function uniqueBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[] {
+  const seen = new Set<unknown>();
+  return items.filter((item) => seen.size < seen.add(keyOf(item)).size);
+}
+
+/** `flatMap`, which V8 runs several times slower than this. */
+export function concatMap<T, U>(items: readonly T[], listOf: (item: T, index: number) => readonly U[]): U[] {
+  const all: U[] = [];
+  for (let index = 0; index < items.length; index++) {
+    const list = listOf(items[index]!, index);
+    for (let inner = 0; inner < list.length; inner++) all.push(list[inner]!);
   }
-  return [...firsts.values()];
+  return all;
 }
 
 /** The value under a key, which is made and stored on first use. */

@@ -1,6 +1,6 @@
 import type { Association } from '../mapping/association.js';
 import { hasChanges } from '../records/changes.js';
-import { slotsOf } from '../records/slot.js';
+import { firstSlot, freshened, slotsOf } from '../records/slot.js';
 import type { Slot } from '../records/slot.js';
 import { isMarked, isNew, isPersisted, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
@@ -13,11 +13,26 @@ export interface Holding {
   readonly slot: Slot;
 }
 
-/** The slots that are in use on any of these records, by association in the order declared. */
-export function holdingsOf(records: readonly Rec[]): [Association, Holding[]][] {
+/** The slots that these records use of the wanted associations, by association in the order declared. */
+export function holdingsOf<A extends Association>(
+  records: readonly Rec[],
+  wanted: (association: Association) => association is A,
+): [A, Holding[]][];
+export function holdingsOf(
+  records: readonly Rec[],
+  wanted: (association: Association) => boolean,
+): [Association, Holding[]][];
+export function holdingsOf(
+  records: readonly Rec[],
+  wanted: (association: Association) => boolean,
+): [Association, Holding[]][] {
   const holdings = new Map<Association, Holding[]>();
-  for (const owner of records) for (const slot of slotsOf(owner)) append(holdings, slot.association, { owner, slot });
-  if (records.length === 1 || holdings.size < 2) return [...holdings];
+  for (let index = 0; index < records.length; index++) {
+    const owner = records[index]!;
+    for (let slot = firstSlot(owner); slot; slot = slot.next)
+      if (wanted(slot.association)) append(holdings, slot.association, { owner, slot: freshened(owner, slot) });
+  }
+  if (holdings.size < 2) return [...holdings];
   const declared = [...new Set(records.map((record) => stateOf(record).meta))].flatMap(({ associations }) => [
     ...associations.values(),
   ]);

@@ -8,12 +8,13 @@ import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
-import { snapshotOf, storedAfter } from '../records/changes.js';
+import { snapshotOf } from '../records/changes.js';
 import { fieldsOf, identityOf, metaOfRecord, stateOf } from '../records/state.js';
-import type { Rec } from '../records/state.js';
+import type { Rec, Stored } from '../records/state.js';
 import { insertStatements } from '../sql/mutations.js';
 import type { InsertPlan } from '../sql/mutations.js';
-import { runsOf, uniqueBy } from '../support/lists.js';
+import { concatMap, runsOf, uniqueBy } from '../support/lists.js';
+import type { Journal } from './journal.js';
 import type { Operation } from './operation.js';
 import { markSaved, rereadColumns } from './rows.js';
 
@@ -32,6 +33,12 @@ export function suppliedValues(
   return supplied;
 }
 
+function pick(row: Row, positions: readonly number[]): Row {
+  const picked = new Array<unknown>(positions.length);
+  for (let index = 0; index < positions.length; index++) picked[index] = row[positions[index]!];
+  return picked;
+}
+
 /** Leaves out the columns that no row gives, and asks for defaults only if some row lacks one that another has. */
 export async function planInsert(
   engine: Engine,
@@ -41,24 +48,48 @@ export async function planInsert(
 ): Promise<InsertPlan> {
   const given = candidates.map((_, index) => index).filter((index) => values.some((row) => row[index] !== undefined));
   const kept = given.length > 0 ? given : [0];
-  const rows = values.map((row) => kept.map((index) => row[index]));
+  const rows = values.map((row) => pick(row, kept));
   const ragged = rows.some((row) => row.includes(undefined));
   const defaultOf = ragged ? await engine.dialect.defaults(model.table, asker(engine)) : (): string => 'default';
   return { model, columns: kept.map((index) => candidates[index]!), rows, defaultOf };
 }
 
-function ownColumn(record: Rec, column: Column): Column | undefined {
-  const { columns } = metaOfRecord(record);
-  return columns[column.index] === column ? column : columns.find(({ name }) => name === column.name);
-}
+/** A new record on its way into the table. */
+class Insertion {
+  /** By the columns of the statement. `undefined` leaves one to its default. */
+  readonly values: Row;
+  /** What the record's `stored` will be. */
+  readonly after: Stored;
 
-/** A null that nobody assigned leaves the column to its default. */
-function valueToInsert(record: Rec, column: Column | undefined): unknown {
-  if (!column) return undefined;
-  const value = fieldsOf(record)[column.property];
-  if (value !== null) return value;
-  const { stored, meta } = stateOf(record);
-  return stored[column.index] === undefined || meta.primaryKey.includes(column) ? undefined : null;
+  /** `columns` are the record's own for those of the statement, of which a sibling of another subclass may have more. */
+  constructor(
+    readonly record: Rec,
+    readonly columns: readonly (Column | undefined)[],
+  ) {
+    const fields = fieldsOf(record);
+    const { stored, meta } = stateOf(record);
+    this.values = new Array<unknown>(columns.length).fill(undefined);
+    this.after = stored.slice();
+    for (let position = 0; position < columns.length; position++) {
+      const column = columns[position];
+      if (!column) continue;
+      const value = fields[column.property];
+      this.after[column.index] = snapshotOf(column, value);
+      // A null that nobody assigned leaves the column to its default.
+      if (value !== null || (stored[column.index] !== undefined && !meta.primaryKey.includes(column)))
+        this.values[position] = value;
+    }
+  }
+
+  /** The column at this position, if the database was left to fill it. */
+  defaulted(position: number): Column | undefined {
+    return this.values[position] === undefined ? this.columns[position] : undefined;
+  }
+
+  adopt(journal: Journal, column: Column, value: unknown): void {
+    if (fieldsOf(this.record)[column.property] === null) journal.set(this.record, column, value);
+    this.after[column.index] = snapshotOf(column, value);
+  }
 }
 
 /** No server promises RETURNING's order. Given keys identify the rows, and generated numbers rise in the order of VALUES. */
@@ -86,11 +117,11 @@ async function insertReturning(
   records: readonly Rec[],
   returning: readonly Column[],
 ): Promise<Row[]> {
-  const returned: Row[] = [];
+  let returned: Row[] = [];
   for (const { statement, count } of insertStatements(engine, { ...plan, returning })) {
     const { rows } = await execute(engine, statement);
-    for (const row of inOrderOf(records.slice(returned.length, returned.length + count), rows, plan.model.primaryKey))
-      returned.push(row);
+    const inserted = records.slice(returned.length, returned.length + count);
+    returned = returned.concat(inOrderOf(inserted, rows, plan.model.primaryKey));
   }
   return returned;
 }
@@ -111,25 +142,43 @@ async function insertCounting(engine: Engine, plan: InsertPlan, generated: boole
   return ids;
 }
 
+function markInserted(op: Operation, insertions: readonly Insertion[]): void {
+  const origin = createOrigin(op.engine, undefined);
+  op.noteInserts(origin);
+  insertions.forEach(({ record, after }) => {
+    markSaved(op, record, after);
+    const state = stateOf(record);
+    state.origin = origin;
+    op.progress.inserted.add(record);
+    // What was readable without a key stays so. It is not the whole collection, since a callback may add rows.
+    for (let slot = state.slots; slot; slot = slot.next)
+      if (slot.load === 'none' && slot.staged && slot.association.many) op.journal.edit(slot).load = 'partial';
+  });
+}
+
 async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void> {
   const { engine, journal } = op;
   const model = metaOfRecord(records[0]!);
+  const runs = runsOf(records, metaOfRecord);
+  const models = [...new Set(runs.map((run) => metaOfRecord(run[0]!)))];
   const candidates = uniqueBy(
-    [...new Set(records.map(metaOfRecord))].flatMap(({ columns }) => columns),
+    concatMap(models, ({ columns }) => columns),
     ({ name }) => name,
   );
-  const values = records.map((record) => candidates.map((column) => valueToInsert(record, ownColumn(record, column))));
-  const afters = records.map((record) => storedAfter(record, metaOfRecord(record).columns));
+  const ownColumns = new Map(
+    models.map((own) => [own, candidates.map((shared) => own.columns.find(({ name }) => name === shared.name))]),
+  );
+  const insertions = records.map((record) => new Insertion(record, ownColumns.get(metaOfRecord(record))!));
+  const values = insertions.map((insertion) => insertion.values);
   const omitted = candidates.filter((_, index) => values.some((row) => row[index] === undefined));
   const plan = await planInsert(engine, model, candidates, values);
 
-  function fill(place: number, shared: Column, read: (column: Column) => unknown): void {
-    const record = records[place]!;
-    const column = ownColumn(record, shared);
-    if (!column || values[place]![candidates.indexOf(shared)] !== undefined) return;
-    const value = read(column);
-    if (fieldsOf(record)[column.property] === null) journal.set(record, column, value);
-    afters[place]![column.index] = snapshotOf(column, value);
+  function fill(shared: Column, read: (column: Column, place: number) => unknown): void {
+    const position = candidates.findIndex(({ name }) => name === shared.name);
+    insertions.forEach((insertion, place) => {
+      const column = insertion.defaulted(position);
+      if (column) insertion.adopt(journal, column, read(column, place));
+    });
   }
 
   const generated = model.primaryKey.find((column) => omitted.includes(column));
@@ -137,12 +186,12 @@ async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void
   if (returns) {
     const returning = uniqueBy([...model.primaryKey, ...omitted], ({ name }) => name);
     const rows = await insertReturning(engine, plan, records, returning);
-    rows.forEach((row, place) =>
-      returning.forEach((shared, position) => fill(place, shared, (column) => decode(column, row[position]))),
+    returning.forEach((shared, position) =>
+      fill(shared, (column, place) => decode(column, rows[place]?.[position] ?? null)),
     );
   } else {
     const ids = await insertCounting(engine, plan, generated !== undefined);
-    ids.forEach((id, place) => fill(place, generated!, (column) => decode(column, id)));
+    if (generated) fill(generated, (column, place) => decode(column, ids[place]));
   }
   if (generated && readKey(records[0]!, [generated]) === null) {
     throw new NotNullViolation(
@@ -150,23 +199,12 @@ async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void
     );
   }
 
-  const origin = createOrigin(engine, undefined);
-  op.noteInserts(origin);
-  records.forEach((record, place) => {
-    markSaved(op, record, afters[place]!);
-    stateOf(record).origin = origin;
-    op.progress.inserted.add(record);
-    // What was readable without a key stays so. It is not the whole collection, since a callback may add rows.
-    for (let slot = stateOf(record).slots; slot; slot = slot.next)
-      if (slot.load === 'none' && slot.staged && slot.association.many) journal.edit(slot).load = 'partial';
-  });
+  markInserted(op, insertions);
   const defaulted = omitted.filter((column) => column !== generated);
   if (returns || defaulted.length === 0 || model.primaryKey.length === 0) return;
   const copies = await rereadColumns(engine, records, defaulted);
-  records.forEach((record, place) => {
-    for (const shared of defaulted)
-      fill(place, shared, ({ property }) => fieldsOf(copies.get(identityOf(record))!)[property]);
-  });
+  for (const shared of defaulted)
+    fill(shared, ({ property }, place) => fieldsOf(copies.get(identityOf(records[place]!))!)[property]);
 }
 
 /** Inserts records of one table together, and reads back the ids and defaults that the database gave them. */
@@ -174,8 +212,7 @@ export async function insertRecords(op: Operation, records: readonly Rec[]): Pro
   const now = Date.now();
   for (const run of runsOf(records, metaOfRecord)) {
     for (const [column, supply] of suppliedValues(metaOfRecord(run[0]!), now)) {
-      for (const record of run)
-        if (fieldsOf(record)[column.property] === null) op.journal.set(record, column, supply());
+      run.forEach((record) => fieldsOf(record)[column.property] === null && op.journal.set(record, column, supply()));
     }
   }
   // A given id moves the counter, so rows with and without one cannot share a statement.

@@ -1,16 +1,18 @@
 import type { Frame, Participant } from '../database/frame.js';
-import { listensTo } from '../mapping/callbacks.js';
+import { hasListeners, listensTo } from '../mapping/callbacks.js';
 import type { Action } from '../mapping/callbacks.js';
 import type { Column } from '../mapping/column.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import { hasValue, isChanged, snapshotOf } from '../records/changes.js';
+import { Checkpoint } from '../records/slot.js';
 import type { Slot } from '../records/slot.js';
 import { fieldsOf, identityOf, metaOfRecord, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import { warn } from '../support/warn.js';
 import { runCallbacks } from './callbacks.js';
+import type { Progress } from './operation.js';
 import { displacedFrom } from './staging/replacements.js';
 
 /** A row to touch before the commit, with the objects of it that are in memory. */
@@ -32,6 +34,8 @@ export class Journal implements Participant {
   touches: Touch[] = [];
   /** Callbacks may have had effects outside the database, so the work cannot be retried unasked. */
   ranCallbacks = false;
+  /** That of the operation that runs in this very frame, if one does. */
+  progress: Progress | undefined;
   readonly #undos: (() => void)[] = [];
   readonly #listeners = new Map<Rec, Action | undefined>();
 
@@ -83,12 +87,12 @@ export class Journal implements Participant {
 
   /** Call before changing a slot. As with columns, a rollback leaves what the application has staged since. */
   edit(slot: Slot): Slot {
-    const restore = slot.checkpoint();
+    const checkpoint = new Checkpoint(slot);
     const replacement = displacedFrom(slot);
     this.onUndo(() => {
       if (displacedFrom(slot) !== replacement) return;
       const links = slot.staged?.added ?? [];
-      restore();
+      checkpoint.restore(slot);
       if (links.length === 0 || !slot.association.many) return;
       const restored = new Set(slot.staged?.added);
       for (const link of links.filter((later) => !restored.has(later))) {
@@ -101,7 +105,8 @@ export class Journal implements Participant {
 
   /** Without an action this only takes the record's place in line: callbacks run in the order in which saves began. */
   enlist(record: Rec, action?: Action): void {
-    if (!listensTo(metaOfRecord(record), 'afterCommit', 'afterRollback')) return;
+    const model = metaOfRecord(record);
+    if (!hasListeners(model) || !listensTo(model, 'afterCommit', 'afterRollback')) return;
     const earlier = this.#listeners.get(record);
     this.#listeners.set(record, earlier && (!action || WEIGHT[earlier] > WEIGHT[action]) ? earlier : action);
   }

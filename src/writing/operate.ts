@@ -2,8 +2,8 @@ import { contextOf } from '../database/context.js';
 import type { Engine } from '../database/engine.js';
 import type { Frame } from '../database/frame.js';
 import { transaction } from '../database/transaction.js';
-import { slotsOf } from '../records/slot.js';
-import { isNew } from '../records/state.js';
+import { firstSlot } from '../records/slot.js';
+import { isNew, rareOf, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { destroyRecords } from './destroy.js';
 import { Journal } from './journal.js';
@@ -22,9 +22,6 @@ interface Claim {
 // With backoff, enough for dozens of writers of one row to get through.
 const UNASKED_RETRIES = 10;
 
-const progressIn = new WeakMap<Frame, Progress>();
-const claims = new WeakMap<Rec, Claim>();
-
 const verbs: Verbs = {
   save: saveRecords,
   destroy: destroyRecords,
@@ -36,12 +33,13 @@ function flush(frame: Frame, touches: readonly Touch[]): Promise<void> {
 }
 
 function operationIn(frame: Frame, progress: Progress): Operation {
-  progressIn.set(frame, progress);
-  return new Operation(frame.wire.engine, Journal.of(frame, flush), progress, verbs);
+  const journal = Journal.of(frame, flush);
+  journal.progress = progress;
+  return new Operation(frame.wire.engine, journal, progress, verbs);
 }
 
 function enclosingProgress(frame: Frame | undefined): Progress | undefined {
-  return frame && (progressIn.get(frame) ?? enclosingProgress(frame.parent));
+  return frame && ((frame.participant as Journal | undefined)?.progress ?? enclosingProgress(frame.parent));
 }
 
 function encloses(outer: Frame): boolean {
@@ -52,24 +50,32 @@ function encloses(outer: Frame): boolean {
 
 function withNewNeighbours(roots: readonly Rec[]): Set<Rec> {
   const reached = new Set(roots);
-  for (const record of reached)
-    for (const slot of slotsOf(record)) for (const member of slot.records) if (isNew(member)) reached.add(member);
+  const reach = (member: Rec): unknown => isNew(member) && reached.add(member);
+  reached.forEach((record) => {
+    for (let slot = firstSlot(record); slot; slot = slot.next) slot.records.forEach(reach);
+  });
   return reached;
 }
 
+const claimOn = (record: Rec): Claim | undefined => stateOf(record).rare?.claim as Claim | undefined;
+
+function isContested(record: Rec): boolean {
+  const other = claimOn(record);
+  return other !== undefined && other.frame.isOpen && !encloses(other.frame);
+}
+
 /** Two saves at once that share a new record would both insert it, so the second waits for the first. */
-async function claim(roots: readonly Rec[], own: Claim): Promise<Set<Rec>> {
+async function claim(roots: readonly Rec[], own: Claim): Promise<Rec[]> {
   for (;;) {
-    const records = withNewNeighbours(roots);
-    const rival = [...records]
-      .map((record) => claims.get(record))
-      .find((other) => other?.frame.isOpen && !encloses(other.frame));
-    if (rival) {
-      await rival.released;
+    const records = [...withNewNeighbours(roots)];
+    const contested = records.find(isContested);
+    if (contested) {
+      await claimOn(contested)!.released;
       continue;
     }
-    for (const record of records) if (!claims.get(record)?.frame.isOpen) claims.set(record, own);
-    return records;
+    const free = records.filter((record) => !claimOn(record)?.frame.isOpen);
+    free.forEach((record) => (rareOf(record).claim = own));
+    return free;
   }
 }
 
@@ -84,7 +90,7 @@ export async function operate<T>(
 ): Promise<T> {
   let release!: () => void;
   const released = new Promise<void>((resolve) => (release = resolve));
-  let claimed: Iterable<Rec> = [];
+  let claimed: readonly Rec[] = [];
   let journal: Journal | undefined;
 
   async function attempt(frame: Frame): Promise<T> {
@@ -101,7 +107,7 @@ export async function operate<T>(
       shouldRetry: (retries) => retries < UNASKED_RETRIES && !journal?.ranCallbacks,
     });
   } finally {
-    for (const record of claimed) if (claims.get(record)?.released === released) claims.delete(record);
+    claimed.forEach((record) => claimOn(record)?.released === released && (rareOf(record).claim = undefined));
     release();
   }
 }

@@ -3,7 +3,7 @@ import type { Engine } from '../database/engine.js';
 import type { Wire } from '../database/wire.js';
 import { RecordNotDestroyed, RecordNotSaved } from '../errors.js';
 import type { BelongsTo } from '../mapping/association.js';
-import { listensTo } from '../mapping/callbacks.js';
+import { hasListeners, listensTo } from '../mapping/callbacks.js';
 import type { Action } from '../mapping/callbacks.js';
 import type { Event } from '../mapping/declarations.js';
 import type { Meta } from '../mapping/meta.js';
@@ -146,16 +146,15 @@ export class Operation {
   }
 }
 
+const SAVE_EVENTS = ['beforeSave', 'afterSave', 'beforeCreate', 'afterCreate', 'beforeUpdate', 'afterUpdate'] as const;
+
 /** Callbacks expect Rails' order, and a uniqueness check must see the siblings that were saved before. */
 export function savesAlone(model: Meta): boolean {
-  return (
-    listensTo(model, 'beforeSave', 'afterSave', 'beforeCreate', 'afterCreate', 'beforeUpdate', 'afterUpdate') ||
-    hasUniqueness(model)
-  );
+  return hasUniqueness(model) || (hasListeners(model) && listensTo(model, ...SAVE_EVENTS));
 }
 
-export function hasUniqueness(model: Meta): boolean {
-  return model.validations.some(({ rule }) => rule === 'uniqueness');
+export function hasUniqueness({ validations }: Meta): boolean {
+  return validations.length > 0 && validations.some(({ rule }) => rule === 'uniqueness');
 }
 
 /**
@@ -165,13 +164,14 @@ export function hasUniqueness(model: Meta): boolean {
 export function batchesOf<T>(items: readonly T[], alone: (item: T) => boolean, keyOf: (item: T) => unknown): T[][] {
   const batches: T[][] = [];
   const open = new Map<unknown, T[]>();
-  for (const item of items) {
+  const openBatch = (): T[] => batches[batches.push([]) - 1]!;
+  items.forEach((item) => {
     if (alone(item)) {
       open.clear();
       batches.push([item]);
     } else {
-      cached(open, keyOf(item), () => batches[batches.push([]) - 1]!).push(item);
+      cached(open, keyOf(item), openBatch).push(item);
     }
-  }
+  });
   return batches;
 }

@@ -4,7 +4,16 @@ import { InvalidValue, KinrecordError, RecordInvalid, RecordNotDestroyed, Record
 import { selectRecords } from '../loading/rows.js';
 import { castOrThrow } from '../mapping/column.js';
 import { changedColumns } from '../records/changes.js';
-import { fieldsOf, identityOf, isNew, isPersisted, metaOfRecord, recordEngine, stateOf } from '../records/state.js';
+import {
+  fieldsOf,
+  identityOf,
+  isNew,
+  isPersisted,
+  metaOfRecord,
+  rareOf,
+  recordEngine,
+  stateOf,
+} from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
 import { Increment } from '../sql/mutations.js';
@@ -134,5 +143,7 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
     state.stored[index] = stored[index];
   }
   state.status = 'persisted';
+  const claim = state.rare?.claim;
   state.slots = state.backlink = state.rare = undefined;
+  if (claim) rareOf(record).claim = claim;
 }

@@ -195,9 +195,10 @@ export function byTable(records: readonly Rec[]): Map<Meta, Rec[]> {
 /** Splits a batch of one table by database. Its new records all go where their model does. */
 export function byEngine<T>(op: Operation, batch: readonly T[], recordOf: (item: T) => Rec): Map<Engine, T[]> {
   const ofModels = new Map<Meta, Engine>();
+  const engineOf = (model: Meta): Engine => modelEngine(model, op.engine);
   return groupBy(batch, (item) => {
     const { origin, meta } = stateOf(recordOf(item));
-    return origin?.engine ?? cached(ofModels, meta, () => modelEngine(meta, op.engine));
+    return origin?.engine ?? cached(ofModels, meta, engineOf);
   });
 }
 

@@ -3,8 +3,9 @@ import type { Association, BelongsTo } from '../mapping/association.js';
 import { hasChanges } from '../records/changes.js';
 import { findSlot, slotsOf } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
-import { isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js';
+import { isMarked, isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js';
 import type { Rec } from '../records/state.js';
+import { concatMap } from '../support/lists.js';
 import { holdingsOf, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
 import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
@@ -18,6 +19,9 @@ import { assertCurrent } from './rows.js';
 import { isKeyed } from './staging/members.js';
 import { pointAtParent } from './staging/pointers.js';
 import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
+
+const isBelongsTo = (association: Association): association is BelongsTo => association.kind === 'belongsTo';
+const isOwning = (association: Association): association is Owning => association.kind !== 'belongsTo';
 
 /** The invalid record that a join record was made for. The application staged that one, and knows nothing of the join. */
 function joinedBy(owner: Rec, join: Rec): [Association, Rec] | undefined {
@@ -71,17 +75,11 @@ function needsChildFirst(child: Rec, association: BelongsTo, parent: Rec): boole
 
 async function saveParentsOf(op: Operation, association: BelongsTo, holdings: readonly Holding[]): Promise<void> {
   const { autosave } = association;
-  const wanted = holdings.filter(
-    ({
-      owner,
-      slot: {
-        records: [parent],
-      },
-    }) => {
-      if (isNew(parent!)) return autosave !== false && !needsChildFirst(owner, association, parent!);
-      return autosave === true && !op.progress.saving.has(parent!) && needsSaving(op.progress, parent!, owner);
-    },
-  );
+  const wanted = holdings.filter(({ owner, slot }) => {
+    const parent = slot.records[0]!;
+    if (isNew(parent)) return autosave !== false && !needsChildFirst(owner, association, parent);
+    return autosave === true && !op.progress.saving.has(parent) && needsSaving(op.progress, parent, owner);
+  });
   if (wanted.length > 0)
     await onBehalfOf(association, wanted, () => op.save(wanted.map(({ slot }) => slot.records[0]!)));
   for (const { owner, slot } of holdings) {
@@ -102,18 +100,17 @@ async function closeCycle(op: Operation, child: Rec, association: BelongsTo, par
 /** Saves what the records point at, and copies the keys. Returns parents to destroy once nothing points at them. */
 export async function saveParents(op: Operation, records: readonly Rec[]): Promise<Rec[]> {
   const leaving: Rec[] = [];
-  for (const [association, all] of holdingsOf(records)) {
-    if (association.kind !== 'belongsTo') continue;
+  for (const [association, all] of holdingsOf(records, isBelongsTo)) {
     const staying: Holding[] = [];
-    for (const holding of all) {
-      const [parent] = holding.slot.records;
+    all.forEach((holding) => {
+      const parent = holding.slot.records[0];
       if (parent && isLeaving(association, parent)) {
         pointAtParent(op.journal, holding.owner, association, null);
         if (isPersisted(parent)) leaving.push(parent);
       } else if (parent && (holding.slot.staged ?? association.autosave)) {
         staying.push(holding);
       }
-    }
+    });
     if (staying.length > 0) await saveParentsOf(op, association, staying);
   }
   return leaving;
@@ -166,38 +163,34 @@ async function writeLinks(op: Operation, association: Owning, staged: readonly L
     links = await withoutExisting(op, association, staged);
     noteLinked(association, staged);
   }
-  for (const { record } of links) {
-    if (association.autosave && !association.validate) op.progress.skipValidation(record);
-    // Rails validates a collection's new member again as it inserts it, when its siblings are stored.
-    else if (
-      association.many &&
-      !association.autosave &&
-      !op.progress.saving.has(record) &&
-      hasValidationCallbacks(metaOfRecord(record))
-    )
+  if (association.autosave && !association.validate) for (const { record } of links) op.progress.skipValidation(record);
+  // Rails validates a collection's new member again as it inserts it, when its siblings are stored.
+  for (const { record } of association.many && !association.autosave ? links : [])
+    if (hasValidationCallbacks(metaOfRecord(record)) && !op.progress.saving.has(record))
       op.progress.verdicts.delete(record);
-  }
   await addLinks(op, association, linkerOf(association), links, true);
 }
 
 async function saveMembersOf(op: Operation, association: Owning, holdings: readonly Holding[]): Promise<void> {
-  for (const holding of association.autosave ? holdings : []) await removeLeaving(op, association, holding);
+  for (const holding of association.autosave ? holdings : [])
+    if (holding.slot.records.some(isMarked)) await removeLeaving(op, association, holding);
   for (const { owner, slot } of holdings.filter((holding) => holding.slot.staged?.replace)) {
     if (association.many) await replaceMembers(op, owner, association, { records: slot.records });
     else await replaceOne(op, owner, association, slot.records[0]);
   }
 
   const due = holdings.map((holding) => dueLinks(association, holding));
-  const links = holdings.flatMap(({ owner }, index) => linksToWrite(op, association, owner, due[index]!));
-  const taken = new Set(due.flat());
-  const take = (): void =>
-    holdings.forEach(({ owner }) => takeStaged(op, owner, association, (link) => taken.has(link)));
+  const links = concatMap(holdings, ({ owner }, index) => linksToWrite(op, association, owner, due[index]!));
+  const taken = new Set(concatMap(due, (own) => own));
+  const isTaken = (link: Link): boolean => taken.has(link);
+  const take = (): void => holdings.forEach(({ owner }) => takeStaged(op, owner, association, isTaken));
   // A callback that saves the owner again must not insert a join row twice. A child's key can be set twice, so children
   // stay staged meanwhile, and a callback that loads the collection finds them all.
   if (association.kind !== 'has') take();
-  const linkOf = new Map(links.map((link) => [link.record, link]));
+  const linkOf = new Map<Rec, Link>();
+  links.forEach((link) => linkOf.set(link.record, link));
   const members = association.autosave
-    ? holdings.flatMap(({ owner, slot }) =>
+    ? concatMap(holdings, ({ owner, slot }) =>
         slot.records.filter((member) => linkOf.has(member) || needsSaving(op.progress, member, owner)),
       )
     : [];
@@ -217,8 +210,7 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
 
 /** Writes what is staged on records whose own rows are written, one association at a time for all of them. */
 export async function saveMembers(op: Operation, records: readonly Rec[]): Promise<void> {
-  for (const [association, all] of holdingsOf(records)) {
-    if (association.kind === 'belongsTo') continue;
+  for (const [association, all] of holdingsOf(records, isOwning)) {
     const holdings = all.filter(({ slot }) => slot.staged ?? (association.autosave && slot.records.length > 0));
     if (holdings.length > 0) await onBehalfOf(association, holdings, () => saveMembersOf(op, association, holdings));
   }

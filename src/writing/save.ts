@@ -1,9 +1,10 @@
 import { KinrecordError } from '../errors.js';
 import { listensTo } from '../mapping/callbacks.js';
 import { hasChanges } from '../records/changes.js';
-import { slotsOf } from '../records/slot.js';
+import { firstSlot, freshened } from '../records/slot.js';
 import { isNew, metaOfRecord, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
+import { runsOf } from '../support/lists.js';
 import { shiftCounters } from './counters.js';
 import { insertRecords } from './insert.js';
 import { vacateSeat } from './links/singular.js';
@@ -29,7 +30,7 @@ function assertCastable(records: readonly Rec[]): void {
 async function writeRows(op: Operation, records: readonly Rec[]): Promise<void> {
   const created = records.filter(isNew);
   const stored = records.filter((record) => !isNew(record));
-  const tends = records.some((record) => tendedParents(metaOfRecord(record)).length > 0);
+  const tends = runsOf(records, metaOfRecord).some((run) => tendedParents(metaOfRecord(run[0]!)).length > 0);
   if (tends) {
     const moved = stored.filter((record) =>
       tendedParents(metaOfRecord(record)).some((association) => isMoved(record, association)),
@@ -37,7 +38,7 @@ async function writeRows(op: Operation, records: readonly Rec[]): Promise<void> 
     const [gone] = await lockRecords(op, moved, 'edit');
     if (gone) throw vanished(gone);
   }
-  const changing = [...created, ...stored.filter(hasChanges)];
+  const changing = created.concat(stored.filter(hasChanges));
   if (tends) {
     await shiftCounters(op, created, 'create');
     await shiftCounters(op, stored, 'update');
@@ -72,7 +73,7 @@ async function recheckUniqueness(op: Operation, record: Rec): Promise<void> {
 async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> {
   const [first] = records as [Rec];
   const model = metaOfRecord(first);
-  for (const record of records) {
+  for (const record of records.filter(reservedSeat)) {
     const seat = isNew(record) && reservedSeat(record);
     if (seat) await vacateSeat(op, seat);
   }
@@ -105,15 +106,15 @@ async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> 
 async function saveAfresh(op: Operation, records: readonly Rec[]): Promise<void> {
   const { saving } = op.progress;
   const entered = records.filter((record) => !saving.has(record));
-  for (const record of records) {
+  records.forEach((record) => {
     if (stateOf(record).status === 'destroyed') assertPersisted(record, 'save it');
     saving.add(record);
     op.journal.enlist(record);
-  }
+  });
   try {
     await saveBatch(op, records);
   } finally {
-    for (const record of entered) saving.delete(record);
+    entered.forEach((record) => saving.delete(record));
   }
 }
 
@@ -140,9 +141,11 @@ function goesAlone(op: Operation, record: Rec, siblings: ReadonlySet<Rec>): bool
   const model = metaOfRecord(record);
   if (savesAlone(model) || (hasValidationCallbacks(model) && !op.progress.verdicts.has(record))) return true;
   // A sibling that it points at needs its id first.
-  return slotsOf(record).some(
-    ({ association, records }) => association.kind === 'belongsTo' && siblings.has(records[0]!) && isNew(records[0]!),
-  );
+  for (let slot = firstSlot(record); slot; slot = slot.next) {
+    const parent = slot.association.kind === 'belongsTo' ? slot.records[0] : undefined;
+    if (parent && isNew(parent) && siblings.has(parent) && freshened(record, slot).records[0]) return true;
+  }
+  return false;
 }
 
 /** Saves records that a save has reached. Each runs its callbacks once, however many paths lead to it. */

@@ -1,7 +1,9 @@
+import type { Association } from '../mapping/association.js';
 import { findSlot } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
 import { isNew, isPersisted } from '../records/state.js';
 import type { Rec } from '../records/state.js';
+import { concatMap } from '../support/lists.js';
 import { holdingsOf } from './autosave.js';
 import { replaceMembers } from './links/collection.js';
 import { lockToReplace } from './links/locks.js';
@@ -12,10 +14,12 @@ import { unstageDestroyed } from './staging/members.js';
 import { primaryKeyOf } from './rows.js';
 import { isUnresolved, resolveStaged } from './staging/resolve.js';
 
+const mayNeedSettling = ({ kind, nested }: Association): boolean => kind !== 'belongsTo' || nested !== undefined;
+
 /** Readies staged changes for validation: finds the records that they name, and runs their add callbacks. */
 export async function settleStaged(op: Operation, records: readonly Rec[]): Promise<void> {
-  for (const [association, holdings] of holdingsOf(records)) {
-    for (const { owner, slot } of holdings) unstageDestroyed(owner, slot);
+  for (const [association, holdings] of holdingsOf(records, mayNeedSettling)) {
+    holdings.forEach(({ owner, slot }) => unstageDestroyed(owner, slot));
     const staging = holdings.filter(({ slot }) => slot.staged).map(({ owner }) => owner);
     if (staging.length === 0) continue;
     const replacing = (): Rec[] =>
@@ -32,7 +36,7 @@ export async function settleStaged(op: Operation, records: readonly Rec[]): Prom
     );
     if (staging.some((owner) => isUnresolved(owner, association))) await resolveStaged(staging, association);
     if (op.onlyValidates || association.kind === 'belongsTo') continue;
-    const links = (): Link[] => staging.flatMap((owner) => findSlot(owner, association)?.staged?.added ?? []);
+    const links = (): Link[] => concatMap(staging, (owner) => findSlot(owner, association)?.staged?.added ?? []);
     if (association.unique && association.kind !== 'has') dropMirrored(op, association, links());
     if (Object.keys(association.hooks).length === 0) continue;
 

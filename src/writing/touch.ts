@@ -135,7 +135,7 @@ export async function announceTouch(op: Operation, records: readonly Rec[]): Pro
 /** The objects of each row that still exists: those in memory, or else a fresh one. */
 async function findTouched(op: Operation, touches: readonly Touch[]): Promise<Rec[][]> {
   const { model, columns } = touches[0]!;
-  const known = groupBy(new Set(touches.flatMap((touch) => touch.known).filter(isPersisted)), identityOf);
+  const known = groupBy([...new Set(touches.flatMap((touch) => touch.known).filter(isPersisted))], identityOf);
   const rows: Rec[] = [];
   for (const keys of keyChunks(
     { columns },

@@ -128,12 +128,12 @@ function droppedOut(op: Operation, association: Association, links: readonly Lin
 
 /** Notes the join records of links that were just made, and forgets a count that is now wrong. */
 export function noteLinked(association: Association, links: readonly Link[]): void {
-  for (const { owner, record, join } of links) {
+  links.forEach(({ owner, record, join }) => {
     const slot = slotOf(owner, association);
     slot.count = undefined;
-    const known = slot.joins?.get(record);
+    const known = join && slot.joins?.get(record);
     if (join && !(known && isPersisted(known))) (slot.joins ??= new Map()).set(record, join);
-  }
+  });
 }
 
 /** Takes records out of their owner's slot, in every copy that it holds. */

@@ -5,7 +5,7 @@ import { pathFrom } from '../../mapping/association.js';
 import type { Association } from '../../mapping/association.js';
 import { Uncastable } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
-import { castKey, keyId } from '../../mapping/keys.js';
+import { castKey, keyId, keyParts, readKey } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
 import { castInput } from '../../mapping/value-types.js';
 import { isLoaded } from '../../records/attach.js';
@@ -35,7 +35,7 @@ import {
 } from './input.js';
 import type { Joined } from './input.js';
 import { joinConditions, scopeOf } from './scopes.js';
-import { stageAdd, stageIds, stageReplace } from './members.js';
+import { stageFresh, stageIds, stageReplace } from './members.js';
 import { directly, pointAtOwner, pointAtParent, stageParent } from './pointers.js';
 
 function assignColumn(record: Rec, column: Column, value: unknown): void {
@@ -60,14 +60,16 @@ function assignOther(record: Rec, name: string, value: unknown): void {
 
 function assignChecked(record: Rec, attributes: Dictionary): void {
   const model = metaOfRecord(record);
-  const others: string[] = [];
-  for (const name of Object.keys(attributes)) {
+  const names = Object.keys(attributes);
+  let others: string[] | undefined;
+  for (let index = 0; index < names.length; index++) {
+    const name = names[index]!;
     const column = model.findColumn(name);
     if (column) assignColumn(record, column, attributes[name]);
-    else others.push(name);
+    else (others ??= []).push(name);
   }
   // After the columns, so that the defaults and scopes of associations see them.
-  for (const name of others) assignOther(record, name, attributes[name]);
+  if (others) for (const name of others) assignOther(record, name, attributes[name]);
 }
 
 export function assign(record: Rec, attributes: unknown): void {
@@ -94,26 +96,28 @@ export function newRecord(query: Query, attributes: unknown): Rec {
   return record;
 }
 
-/** A record for an association, not staged in it yet. `refinement` holds the conditions chained onto it. */
-export function newMember(
-  owner: Rec,
-  association: Association,
-  attributes: unknown,
-  refinement?: Query,
-  checked = false,
-): Rec {
+/** What an association's new records start from. `refinement` holds the conditions chained onto it. */
+function memberQuery(owner: Rec, association: Association, refinement?: Query): Query {
   assertWritable(association);
   const path = pathFrom(association, owner);
-  if (!path)
-    throw new InvalidValue(
-      `${association.label} is polymorphic, so it does not know what to build. Make the record yourself, and pass it to set().`,
-    );
-  const record = presetRecord(scopeOf(refine(routeOf(path, owner), refinement)), attributes, !checked);
+  if (path) return scopeOf(refine(routeOf(path, owner), refinement));
+  throw new InvalidValue(
+    `${association.label} is polymorphic, so it does not know what to build. Make the record yourself, and pass it to set().`,
+  );
+}
+
+function completeMember(owner: Rec, association: Association, record: Rec, attributes: Dictionary): Rec {
   if (association.defaults) assign(record, association.defaults(owner));
   // First, so that the record's own defaults and nested records can read their owner.
   if (association.kind === 'has') pointAtOwner(directly, owner, association, record);
-  assignChecked(record, attributes as Dictionary);
+  assignChecked(record, attributes);
   return record;
+}
+
+/** A record for an association, not staged in it yet. */
+export function newMember(owner: Rec, association: Association, attributes: unknown, refinement?: Query): Rec {
+  const record = presetRecord(memberQuery(owner, association, refinement), attributes, true);
+  return completeMember(owner, association, record, attributes as Dictionary);
 }
 
 export function newJoin(owner: Rec, association: Joined, record: Rec): Rec {
@@ -125,10 +129,14 @@ export function newJoin(owner: Rec, association: Joined, record: Rec): Rec {
   return join;
 }
 
-export function linkMaker(owner: Rec, association: Association): (record: Rec) => Link {
+function newLink(owner: Rec, association: Association, record: Rec): Link {
   // A stored owner's hasOneThrough updates the join record that it has.
   const needsJoin = association.kind === 'through' && (association.many || isNew(owner));
-  return (record) => ({ owner, record, join: needsJoin ? newJoin(owner, association as Joined, record) : undefined });
+  return { owner, record, join: needsJoin ? newJoin(owner, association as Joined, record) : undefined };
+}
+
+export function linkMaker(owner: Rec, association: Association): (record: Rec) => Link {
+  return (record) => newLink(owner, association, record);
 }
 
 export function setMembers(owner: Rec, association: Association, records: readonly Rec[]): void {
@@ -149,17 +157,17 @@ export function setIds(owner: Rec, association: Association, ids: readonly unkno
 }
 
 export function stageBuilt(owner: Rec, association: Association, record: Rec): Rec {
-  if (association.kind === 'belongsTo') stageParent(owner, association, record);
-  else stageAdd(owner, association, [record], linkMaker(owner, association), true);
+  if (association.many) stageFresh(association, newLink(owner, association, record));
+  else setMembers(owner, association, [record]);
   return record;
 }
 
 /** The id that an entry of nested attributes names, if any. */
 export function entryId(model: Meta, entry: Dictionary): unknown {
   if (!isBlank(entry.id) && !model.findColumn('id')) return entry.id;
-  const parts = model.primaryKey.map(({ property }) => entry[property]);
-  if (parts.some((part) => part === undefined || part === null || isBlankText(part))) return undefined;
-  return parts.length > 1 ? parts : parts[0];
+  const key = readKey(entry, model.primaryKey);
+  const isMissing = key === null || model.primaryKey.length === 0 || keyParts(key, model.primaryKey).some(isBlankText);
+  return isMissing ? undefined : key;
 }
 
 function isRejected({ nested }: Association, entry: Dictionary): boolean {
@@ -174,6 +182,34 @@ function nestedTarget(owner: Rec, association: Association): Meta {
   return path ? lastQuery(routeOf(path, owner)).model : (association as { targets: readonly Meta[] }).targets[0]!;
 }
 
+/** The stored member that each entry names, if any. */
+function namedBy(
+  owner: Rec,
+  association: Association,
+  entries: readonly Dictionary[],
+  members: readonly Rec[],
+): (Rec | undefined)[] {
+  const model = nestedTarget(owner, association);
+  const byId = new Map(members.map((member) => [identityOf(member), member]));
+  return entries.map((entry) => {
+    const id = entryId(model, entry);
+    if (association.nested!.updateOnly && !association.many && members[0]) return members[0];
+    const member = id === undefined ? undefined : byId.get(keyId(castKey(id, model.key), model.key));
+    if (id !== undefined && !member) throw notFound(model, [id], ` in ${association.label}`);
+    return member;
+  });
+}
+
+/** Applies an entry that names no stored record. */
+function buildEntry(owner: Rec, association: Association, entry: Dictionary): void {
+  if (asksToDestroy(association, entry._destroy) || isRejected(association, entry)) return;
+  const attributes = withoutKeys(entry, ENTRY_KEYS);
+  const unsaved = association.many ? undefined : slotOf(owner, association).records.find(isNew);
+  if (unsaved) return assignChecked(unsaved, attributes);
+  const record = presetRecord(memberQuery(owner, association), attributes, false);
+  stageBuilt(owner, association, completeMember(owner, association, record, attributes));
+}
+
 /** Applies entries, given the stored members that they may name. Nothing is applied if one names another record. */
 export function applyNested(
   owner: Rec,
@@ -181,33 +217,18 @@ export function applyNested(
   entries: readonly Dictionary[],
   members: readonly Rec[],
 ): void {
-  const model = nestedTarget(owner, association);
-  const { updateOnly } = association.nested!;
-  const byId = new Map(members.map((member) => [identityOf(member), member]));
-  const targets = entries.map((entry) => {
-    const id = entryId(model, entry);
-    if (updateOnly && !association.many && members[0]) return members[0];
-    const member = id === undefined ? undefined : byId.get(keyId(castKey(id, model.key), model.key));
-    if (id !== undefined && !member) throw notFound(model, [id], ` in ${association.label}`);
-    return member;
-  });
-
+  const targets = namedBy(owner, association, entries, members);
+  const keys = [...ENTRY_KEYS, ...nestedTarget(owner, association).primaryKey.map(({ property }) => property)];
   const slot = slotOf(owner, association);
   const inSlot = new Set(targets.some(Boolean) ? slot.records : []);
   entries.forEach((entry, index) => {
     const member = targets[index];
+    if (!member) return buildEntry(owner, association, entry);
     const destroy = asksToDestroy(association, entry._destroy);
-    if (destroy ? !member : isRejected(association, entry)) return;
-    const attributes = withoutKeys(
-      entry,
-      member ? [...ENTRY_KEYS, ...model.primaryKey.map(({ property }) => property)] : ENTRY_KEYS,
-    );
-    const unsaved = association.many ? undefined : slot.records.find(isNew);
-    const record = member ?? unsaved;
-    if (!record) return void stageBuilt(owner, association, newMember(owner, association, attributes, undefined, true));
-    if (member && !inSlot.has(member) && inSlot.add(member)) slot.add(member);
-    assignChecked(record, attributes);
-    if (destroy) rareOf(record).marked = true;
+    if (!destroy && isRejected(association, entry)) return;
+    if (!inSlot.has(member) && inSlot.add(member)) slot.add(member);
+    assignChecked(member, withoutKeys(entry, keys));
+    if (destroy) rareOf(member).marked = true;
   });
 }
 
@@ -217,9 +238,8 @@ function assignNested(owner: Rec, association: Association, entries: readonly Di
   const slot = slotOf(owner, association);
   const needsMembers =
     association.nested!.updateOnly === true || entries.some((entry) => entryId(model, entry) !== undefined);
-  if (slot.staged?.nested || (needsMembers && !isLoaded(owner, association, true))) {
+  if (slot.staged?.nested || (needsMembers && !isLoaded(owner, association, true)))
     slot.stage().nested = [...(slot.staged!.nested ?? []), ...entries.map((entry) => ({ ...entry }))];
-  } else {
-    applyNested(owner, association, entries, needsMembers ? slot.records : []);
-  }
+  else if (needsMembers) applyNested(owner, association, entries, slot.records);
+  else for (let index = 0; index < entries.length; index++) buildEntry(owner, association, entries[index]!);
 }

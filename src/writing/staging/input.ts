@@ -83,27 +83,33 @@ export function checkIds(association: Association, given: unknown): unknown[] {
   return uniqueBy(ids, (entry) => (entry.cast === null ? entry : keyId(entry.cast, key))).map(({ id }) => id);
 }
 
+const isNoEntry = (value: unknown): boolean => !isPlainObject(value);
+
 /** Nested attributes as a list of entries. A form sends a collection's as an object keyed by index, or by any token. */
-export function nestedEntries(association: Association, given: unknown): Dictionary[] {
+export function nestedEntries(association: Association, given: unknown): readonly Dictionary[] {
   assertWritable(association);
   const what = `${association.label}Attributes`;
   const keyed = association.many && isPlainObject(given) && !Object.hasOwn(given, 'id');
   const list: readonly unknown[] =
     association.many && Array.isArray(given) ? given : keyed ? Object.values(given) : [given];
   checkLength(what, list.length, Math.min(association.nested?.limit ?? LONGEST_LIST, LONGEST_LIST));
-  return Array.from(list, (entry) => {
-    if (isPlainObject(entry)) return entry;
-    throw new InvalidValue(
-      `${what} takes ${association.many ? 'a list of objects' : 'an object'} of attributes, not ${kindOf(entry)}.`,
-    );
-  });
+  // Unlike `every`, this visits holes.
+  const stray = list.findIndex(isNoEntry);
+  if (stray < 0) return list as readonly Dictionary[];
+  throw new InvalidValue(
+    `${what} takes ${association.many ? 'a list of objects' : 'an object'} of attributes, not ${kindOf(list[stray])}.`,
+  );
 }
 
 /** The keys of a nested entry that say what to do, and are not attributes. */
 export const ENTRY_KEYS: readonly string[] = ['_destroy', 'id'];
 
 export function withoutKeys(entry: Dictionary, keys: readonly string[]): Dictionary {
-  if (!keys.some((key) => key in entry)) return entry;
+  for (let index = 0; index < keys.length; index++) if (keys[index]! in entry) return copyWithout(entry, keys);
+  return entry;
+}
+
+function copyWithout(entry: Dictionary, keys: readonly string[]): Dictionary {
   return Object.fromEntries(Object.entries(entry).filter(([name]) => !keys.includes(name)));
 }
 
@@ -141,12 +147,12 @@ export function modelFor(model: Meta, attributes: Dictionary): Meta {
   return model.typeColumn && Object.hasOwn(attributes, 'type') ? model.subclass(attributes.type ?? null) : model;
 }
 
+/** Anything but a column's value. */
 function checkEntry(model: Meta, name: string, value: unknown, depth: number): void {
   if (value === undefined)
     throw new InvalidValue(
       `The attribute ${quoted(name)} of ${model.name} is undefined. Pass null to clear it, or leave it out.`,
     );
-  if (model.findColumn(name)) return;
   const accessor = accessorsOf(model).get(name);
   if (!accessor) {
     if (!hasOwnSetter(model, name)) throw unknownAttribute(model, name);
@@ -157,7 +163,7 @@ function checkEntry(model: Meta, name: string, value: unknown, depth: number): v
   if (role === 'ids') checkIds(association, value);
   if (role !== 'nested') return;
   const targets = targetsOf(association);
-  for (const entry of nestedEntries(association, value)) {
+  nestedEntries(association, value).forEach((entry) => {
     asksToDestroy(association, entry._destroy);
     const attributes = withoutKeys(entry, ENTRY_KEYS);
     const isKnown = entry.id === undefined && !isPolymorphic(association);
@@ -166,7 +172,7 @@ function checkEntry(model: Meta, name: string, value: unknown, depth: number): v
       attributes,
       depth + 1,
     );
-  }
+  });
 }
 
 /** Which model an entry is for may only be known once its record is loaded. */
@@ -181,5 +187,10 @@ export function checkAttributes(model: Meta, attributes: unknown, depth = 0): as
   if (!isPlainObject(attributes))
     throw new InvalidValue(`Attributes of ${model.name} must be a plain object, not ${kindOf(attributes)}.`);
   checkNesting(model, depth);
-  for (const name of Object.keys(attributes)) checkEntry(model, name, attributes[name], depth);
+  const names = Object.keys(attributes);
+  for (let index = 0; index < names.length; index++) {
+    const name = names[index]!;
+    const value = attributes[name];
+    if (value === undefined || !model.findColumn(name)) checkEntry(model, name, value, depth);
+  }
 }

@@ -1,4 +1,4 @@
-import type { Association } from '../../mapping/association.js';
+import type { Association, Has, Through } from '../../mapping/association.js';
 import { parentSidesOf } from '../../mapping/inverses.js';
 import { NO_RECORDS, findSlot, hold, slotOf } from '../../records/slot.js';
 import type { Link, Slot } from '../../records/slot.js';
@@ -39,37 +39,46 @@ export function unstage(editor: Editor, owner: Rec, association: Association, dr
   unstage(editor, owner, association.through, ({ record }) => joins.has(record));
 }
 
+const isDestroyed = (record: Rec | undefined): boolean =>
+  record !== undefined && stateOf(record).status === 'destroyed';
+const isBroken = ({ record, join }: Link): boolean => isDestroyed(record) || isDestroyed(join);
+
 /** Drops staged records that have been destroyed since. A singular association then keeps what it has stored. */
 export function unstageDestroyed(owner: Rec, slot: Slot): void {
-  const isDestroyed = (record: Rec | undefined): boolean =>
-    record !== undefined && stateOf(record).status === 'destroyed';
   const { association, staged } = slot;
   if (!staged || association.kind === 'belongsTo') return;
   if (staged.replace && slot.records.some(isDestroyed)) {
     if (!association.many) return slot.reset();
     slot.records = slot.records.filter((record) => !isDestroyed(record));
   }
-  unstage(directly, owner, association, ({ record, join }) => isDestroyed(record) || isDestroyed(join));
+  if (staged.added.some(isBroken)) unstage(directly, owner, association, isBroken);
 }
 
-function stageLink(association: Association, link: Link): void {
-  const { owner, record, join } = link;
-  const slot = slotOf(owner, association);
-  if (association.kind === 'has') {
-    const [inverse] = parentSidesOf(association);
-    // A stored record keeps its key until the save, but must already pass as belonging to a new owner.
-    if (!isNew(record)) {
-      if (inverse) hold(record, inverse, [owner]).stage();
-    } else if (!inverse || !isNew(owner) || findSlot(record, inverse)?.records[0] !== owner) {
+function stageChild(association: Has, link: Link): void {
+  const { owner, record } = link;
+  const inverse = parentSidesOf(association)[0];
+  const ownerIsNew = isNew(owner);
+  // A stored record keeps its key until the save, but must already pass as belonging to a new owner.
+  if (!isNew(record)) {
+    if (inverse) hold(record, inverse, [owner]).stage();
+  } else {
+    if (!inverse || !ownerIsNew || findSlot(record, inverse)?.records[0] !== owner)
       pointAtOwner(directly, owner, association, record);
-    }
-    if (isNew(record) && !isNew(owner)) keyed.add(link);
-    if (!association.many && !isNew(owner)) reserveSeat(record, { owner, association });
+    if (!ownerIsNew) keyed.add(link);
   }
-  if (association.kind === 'through' && join && findSlot(owner, association.through)?.records.at(-1) !== join) {
-    stageAdd(owner, association.through, [join], (joinRecord) => ({ owner, record: joinRecord }), true);
-  }
+  if (!association.many && !ownerIsNew) reserveSeat(record, { owner, association });
+}
+
+function stageJoin({ through }: Through, owner: Rec, join: Rec): void {
+  if (findSlot(owner, through)?.records.at(-1) !== join) stageFresh(through, { owner, record: join });
+}
+
+function stageLink(association: Association, link: Link): Slot {
+  const slot = slotOf(link.owner, association);
+  if (association.kind === 'has') stageChild(association, link);
+  if (association.kind === 'through' && link.join) stageJoin(association, link.owner, link.join);
   slot.stage().added.push(link);
+  return slot;
 }
 
 /** Makes these the only members at the owner's next save. */
@@ -91,24 +100,22 @@ export function stageReplace(owner: Rec, association: Association, given: readon
   slot.count = undefined;
 }
 
-/** Adds to a collection, or replaces the one record of a singular association. */
-export function stageAdd(
-  owner: Rec,
-  association: Association,
-  records: readonly Rec[],
-  makeLink: MakeLink,
-  areFresh = false,
-): void {
-  if (!association.many) return stageReplace(owner, association, records, makeLink);
+/** Adds a record that was made just now to a collection, or puts it in place of a singular association's. */
+export function stageFresh(association: Association, link: Link): void {
+  if (association.many) stageLink(association, link).add(link.record);
+  else stageReplace(link.owner, association, [link.record], () => link);
+}
+
+/** Adds to a collection those of the records that it lacks. */
+export function stageAdd(owner: Rec, association: Association, records: readonly Rec[], makeLink: MakeLink): void {
   const slot = slotOf(owner, association);
   // One new record at a time is how a loop adds them, and needs no index of the whole list.
-  const isFresh = areFresh || (records.length === 1 && isNew(records[0]!) && !slot.records.includes(records[0]!));
+  const isFresh = records.length === 1 && isNew(records[0]!) && !slot.records.includes(records[0]!);
   const present = isFresh || allowsRepeats(association) ? undefined : new Set(slot.records.map(identityOf));
   for (const record of records) {
     if (present?.has(identityOf(record))) continue;
     present?.add(identityOf(record));
-    stageLink(association, makeLink(record));
-    slot.add(record);
+    stageFresh(association, makeLink(record));
   }
 }
 
@@ -117,5 +124,5 @@ export function stageIds(owner: Rec, association: Association, ids: readonly unk
   const slot = slotOf(owner, association);
   noteReplacement(slot);
   if (slot.staged?.replace) Object.assign(slot, { records: NO_RECORDS, load: 'none' });
-  slot.staged = { added: [], replace: false, ids };
+  slot.staged = { added: [], replace: false, ids, nested: undefined };
 }

@@ -5,7 +5,7 @@ import { childSideOf, parentSidesOf } from '../../mapping/inverses.js';
 import { castKey, keyParts, readKey } from '../../mapping/keys.js';
 import type { Key } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
-import { NO_RECORDS, findSlot, hold, slotOf } from '../../records/slot.js';
+import { NO_RECORDS, fill, findSlot, freshened, hold, slotOf } from '../../records/slot.js';
 import type { Slot } from '../../records/slot.js';
 import { fieldsOf, isNew, metaOfRecord, pointsAt, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
@@ -21,7 +21,8 @@ export const directly: Editor = {
   set(record, column, value) {
     fieldsOf(record)[column.property] = value;
     // On a new record, this tells a null that was meant from one that leaves the column to its default.
-    if (isNew(record)) stateOf(record).stored[column.index] = null;
+    const { status, stored } = stateOf(record);
+    if (status === 'new') stored[column.index] = null;
   },
   edit: (slot) => slot,
 };
@@ -30,7 +31,7 @@ function setKey(editor: Editor, record: Rec, columns: readonly Column[], key: Ke
   if (columns.length === 1) editor.set(record, columns[0]!, key);
   else if (key === null)
     for (const column of clearable(metaOfRecord(record), columns)) editor.set(record, column, null);
-  else keyParts(key, columns).forEach((part, index) => editor.set(record, columns[index]!, part));
+  else for (const [index, part] of keyParts(key, columns).entries()) editor.set(record, columns[index]!, part);
 }
 
 /** The part of a composite foreign key that is also in the primary key, such as a tenant's id, is never cleared. */
@@ -44,10 +45,10 @@ export function pointAtParent(editor: Editor, child: Rec, association: BelongsTo
   const { ownerKey, typeColumn } = association;
   const hop = parent && hopTo(association, metaOfRecord(parent));
   const key = hop && castKey(readKey(parent, hop.to[0]!), ownerKey);
-  editor.edit(slotOf(child, association));
+  const slot = editor.edit(slotOf(child, association));
   setKey(editor, child, ownerKey, key);
   if (typeColumn) editor.set(child, typeColumn, hop?.fromType!.value ?? null);
-  const slot = hold(child, association, parent ? [parent] : NO_RECORDS);
+  fill(freshened(child, slot), parent ? [parent] : NO_RECORDS);
   if (parent && isNew(parent)) slot.stage();
 }
 
@@ -66,9 +67,9 @@ export function stageParent(child: Rec, association: BelongsTo, parent: Rec | nu
 
 /** Points a member at its owner, by the first of the association's keys. */
 export function pointAtOwner(editor: Editor, owner: Rec, association: Has, member: Rec): void {
-  const { from, to, toType } = association.hop;
-  const [inverse] = parentSidesOf(association);
+  const inverse = parentSidesOf(association)[0];
   if (inverse) return pointAtParent(editor, member, inverse, owner);
+  const { from, to, toType } = association.hop;
   setKey(editor, member, to[0]!, castKey(readKey(owner, from), to[0]!));
   if (toType) editor.set(member, toType.column, toType.value);
 }

@@ -5,7 +5,7 @@ import { Uncastable } from '../../mapping/casts.js';
 import type { Validation } from '../../mapping/validations.js';
 import { castInput } from '../../mapping/value-types.js';
 import { hasValue, isChanged } from '../../records/changes.js';
-import { fieldsOf, isMarked, metaOfRecord } from '../../records/state.js';
+import { fieldsOf, isMarked, metaOfRecord, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { errorsOf } from '../../records/validation-errors.js';
 import { isBlank } from '../../support/values.js';
@@ -18,11 +18,14 @@ import { isTaken } from './uniqueness.js';
 export function castColumns(record: Rec): Map<string, Uncastable> | undefined {
   const fields = fieldsOf(record);
   let failures: Map<string, Uncastable> | undefined;
-  for (const column of metaOfRecord(record).columns) {
-    if (!isChanged(record, column)) continue;
-    const value = castInput(column.type, fields[column.property]);
+  const { meta, status } = stateOf(record);
+  for (let index = 0; index < meta.columns.length; index++) {
+    const column = meta.columns[index]!;
+    if (status !== 'new' && !isChanged(record, column)) continue;
+    const given = fields[column.property];
+    const value = given === null ? null : castInput(column.type, given);
     if (value instanceof Uncastable) (failures ??= new Map()).set(column.property, value);
-    else fields[column.property] = value;
+    else if (!Object.is(value, given)) fields[column.property] = value;
   }
   return failures;
 }
@@ -30,7 +33,8 @@ export function castColumns(record: Rec): Map<string, Uncastable> | undefined {
 /** Casts, and reports what cannot be cast as errors. */
 export function validateCasts(record: Rec): Map<string, Uncastable> | undefined {
   const failures = castColumns(record);
-  for (const [property, { code, reason }] of failures ?? []) errorsOf(record).add(property, code, { message: reason });
+  if (!failures) return undefined;
+  for (const [property, { code, reason }] of failures) errorsOf(record).add(property, code, { message: reason });
   return failures;
 }
 

@@ -1,26 +1,22 @@
 import { RecordInvalid } from '../../errors.js';
 import { suspendStrictLoading } from '../../loading/lazy.js';
-import { preloadAll } from '../../loading/preload.js';
-import type { Association, BelongsTo } from '../../mapping/association.js';
-import { listensTo } from '../../mapping/callbacks.js';
+import type { Association } from '../../mapping/association.js';
+import { hasListeners, listensTo } from '../../mapping/callbacks.js';
 import type { Action } from '../../mapping/callbacks.js';
 import type { Event } from '../../mapping/declarations.js';
-import { readKey } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
-import { hasValue, isChanged } from '../../records/changes.js';
-import { findSlot } from '../../records/slot.js';
-import { fieldsOf, isMarked, isNew, metaOfRecord, stateOf } from '../../records/state.js';
+import { isNew, metaOfRecord, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { copyErrors, errorsOf } from '../../records/validation-errors.js';
-import { append } from '../../support/lists.js';
+import { concatMap } from '../../support/lists.js';
 import { holdingsOf, isLeaving, needsSaving } from '../autosave.js';
 import type { Holding } from '../autosave.js';
 import { catchAbort, runCallbacks } from '../callbacks.js';
 import { batchesOf } from '../operation.js';
 import type { Operation } from '../operation.js';
-import { isMoved } from '../parents.js';
 import { settleStaged } from '../settle.js';
 import { castColumns, validateCasts, validateRules } from './attributes.js';
+import { validateParents } from './parents.js';
 
 const MOST_MESSAGES = 10;
 
@@ -31,7 +27,7 @@ export function hasErrors(record: Rec): boolean {
 }
 
 export function hasValidationCallbacks(model: Meta): boolean {
-  return listensTo(model, 'beforeValidation', 'validate', 'afterValidation');
+  return hasListeners(model) && listensTo(model, 'beforeValidation', 'validate', 'afterValidation');
 }
 
 export function invalid(record: Rec, cause?: Error): RecordInvalid {
@@ -66,48 +62,18 @@ function membersToValidate(op: Operation, association: Association, { owner, slo
 }
 
 async function validateMembers(op: Operation, records: readonly Rec[]): Promise<void> {
-  for (const [association, holdings] of holdingsOf(records)) {
+  const hasFailed = (member: Rec): boolean => op.progress.verdicts.get(member) === false;
+  for (const [association, holdings] of holdingsOf(records, ({ validate }) => validate || op.onlyValidates)) {
     const members = holdings.map((holding) => membersToValidate(op, association, holding));
-    await validateRecords(op, members.flat());
+    await validateRecords(
+      op,
+      concatMap(members, (own) => own),
+    );
     holdings.forEach(({ owner, slot }, place) => {
-      const failed = new Set(members[place]!.filter((member) => op.progress.verdicts.get(member) === false));
-      if (failed.size > 0)
-        slot.records.forEach((member, index) => failed.has(member) && blame(owner, association, member, index));
+      if (!members[place]!.some(hasFailed)) return;
+      const failed = new Set(members[place]!.filter(hasFailed));
+      slot.records.forEach((member, index) => failed.has(member) && blame(owner, association, member, index));
     });
-  }
-}
-
-function hasUnknownType(record: Rec, { typeColumn, paths }: BelongsTo): boolean {
-  const type = typeColumn && isChanged(record, typeColumn) ? fieldsOf(record)[typeColumn.property] : null;
-  return type !== null && type !== '' && ![...paths.keys()].some(({ name }) => name === type);
-}
-
-/** A required parent must exist. As in current Rails, one that a stored record already had is not looked up again. */
-async function validateParents(records: readonly Rec[]): Promise<void> {
-  const toLookUp = new Map<BelongsTo, Rec[]>();
-  for (const record of records) {
-    for (const association of metaOfRecord(record).associations.values()) {
-      if (association.kind !== 'belongsTo' || !association.staleWith.every((column) => hasValue(record, column)))
-        continue;
-      if (hasUnknownType(record, association)) {
-        errorsOf(record).add(association.typeColumn!.property, 'inclusion');
-      } else if (!association.optional) {
-        const [parent] = findSlot(record, association)?.records ?? [];
-        const doubtful = parent
-          ? isMarked(parent) ||
-            (stateOf(parent).status === 'destroyed' && (isNew(record) || isMoved(record, association)))
-          : readKey(record, association.staleWith) === null;
-        if (doubtful) errorsOf(record).add(association.name, 'blank');
-        else if (!parent && isMoved(record, association)) append(toLookUp, association, record);
-      }
-    }
-  }
-  for (const [association, children] of toLookUp) {
-    // A parent that was missing at an earlier look may exist by now.
-    for (const child of children) findSlot(child, association)?.reset();
-    await preloadAll(children, [{ name: association.name, nested: [] }], { strict: undefined, anchor: undefined });
-    for (const child of children)
-      if (!findSlot(child, association)?.records[0]) errorsOf(child).add(association.name, 'blank');
   }
 }
 
@@ -121,7 +87,7 @@ async function notify(op: Operation, records: readonly Rec[], event: Event): Pro
 
 async function validateBatch(op: Operation, records: readonly Rec[]): Promise<boolean> {
   const hasCallback = listensTo(metaOfRecord(records[0]!), 'beforeValidation');
-  for (const record of records) stateOf(record).rare?.errors?.clear();
+  records.forEach((record) => stateOf(record).rare?.errors?.clear());
   if (hasCallback) castColumns(records[0]!);
   await settleStaged(op, records);
   if (!(await notify(op, records, 'beforeValidation'))) return false;
@@ -130,7 +96,8 @@ async function validateBatch(op: Operation, records: readonly Rec[]): Promise<bo
   const uncast = records.map(validateCasts);
   await validateMembers(op, records);
   await validateParents(records);
-  for (const [index, record] of records.entries()) {
+  for (let index = 0; index < records.length; index++) {
+    const record = records[index]!;
     if (metaOfRecord(record).validations.length === 0) continue;
     await validateRules(record, actionOf(record), ({ property }) => uncast[index]?.has(property!) === true);
   }
@@ -148,12 +115,12 @@ export async function validateRecords(op: Operation, records: readonly Rec[]): P
     const unjudged = batch.filter((record) => !verdicts.has(record));
     if (unjudged.length === 0) continue;
     // Valid until shown otherwise, so that records that lead back to these end the walk.
-    for (const record of unjudged) verdicts.set(record, true);
+    unjudged.forEach((record) => verdicts.set(record, true));
     // As in Rails: whoever loaded a record cannot know what its validations read.
     const resume = suspendStrictLoading(unjudged);
     try {
       const completed = await validateBatch(op, unjudged);
-      for (const record of unjudged) verdicts.set(record, completed && !hasErrors(record));
+      unjudged.forEach((record) => verdicts.set(record, completed && !hasErrors(record)));
     } finally {
       resume();
     }
