@@ -70,8 +70,8 @@ export async function lookUp(query: Query, ids: readonly unknown[]): Promise<(Re
     (key) => keyId(key, columns),
   );
   for (const chunk of chunksOf(wanted, mostKeys(columns.length))) {
-    for (const record of await loadRecords(among(query, keyIn(columns, chunk))))
-      found.set(keyId(readKey(record, columns), columns), record);
+    const records = await loadRecords(among(query, keyIn(columns, chunk)));
+    records.forEach((record) => found.set(keyId(readKey(record, columns), columns), record));
   }
   // The collation may match a key that is spelled otherwise, and only the database knows.
   for (const key of columns.some(({ type }) => isText(type)) ? wanted : []) {

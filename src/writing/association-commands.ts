@@ -16,6 +16,7 @@ import {
   replacementFailure,
 } from './links/collection.js';
 import type { Owning } from './links/collection.js';
+import { isBareJoinTable, replaceJoinIds } from './links/join-ids.js';
 import { lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
 import { linksOf, memberLock, removalOf, storedMembers } from './links/slots.js';
@@ -122,7 +123,11 @@ export async function replaceIds(owner: Rec, association: Owning, given: unknown
   await replacing(
     owner,
     association,
-    operateOn(owner, (op) => replaceMembers(op, owner, association, { ids })),
+    operateOn(owner, (op) =>
+      isBareJoinTable(association)
+        ? replaceJoinIds(op, owner, association, ids)
+        : replaceMembers(op, owner, association, { ids }),
+    ),
   );
 }
 

@@ -39,7 +39,7 @@ export const standard = {
   hasRolledBack: () => Promise.resolve(false),
   detect: () => Promise.resolve({ returning: true, consecutiveIds: false }),
   idStep: () => Promise.resolve(1),
-  nativeSql: (sql) => sql.replaceAll('\\?', '?'),
+  nativeSql: (sql) => (sql.includes('\\') ? sql.replaceAll('\\?', '?') : sql),
   operand: bind,
   inList: (reference, values) => raw`${reference} in (${bindList(values)})`,
   inTuples: (references, tuples) => raw`(${references.join(', ')}) in (${tupleList(tuples)})`,

@@ -2,6 +2,7 @@ import { execute } from '../../database/execute.js';
 import { RecordNotSaved } from '../../errors.js';
 import type { Habtm } from '../../mapping/association.js';
 import { keyParts } from '../../mapping/keys.js';
+import type { Key } from '../../mapping/keys.js';
 import { hasChanges } from '../../records/changes.js';
 import type { Link } from '../../records/slot.js';
 import { isPersisted } from '../../records/state.js';
@@ -31,12 +32,26 @@ export function deleteJoinRows(
   return changeOwned(op, [{ name, hop: toJoin, query: where(blankQuery(toJoin.target), ...conditions) }], owners);
 }
 
-async function insertJoinRows(op: Operation, { toJoin, target, label }: Habtm, links: readonly Link[]): Promise<void> {
+export async function deleteLinks(op: Operation, association: Habtm, owner: Rec, keys: readonly Key[]): Promise<void> {
+  const { from } = association.fromJoin;
+  for (const chunk of chunksOf(keys, mostKeys(from.length)))
+    await deleteJoinRows(op, association, [owner], keyIn(from, chunk));
+}
+
+export async function insertLinks(
+  op: Operation,
+  { toJoin, target, label }: Habtm,
+  links: readonly Link[],
+): Promise<void> {
   const model = toJoin.target;
   const rows = links.map(({ owner, record }) => {
     if (!isPersisted(record))
       throw new RecordNotSaved(record, `${label} cannot link a ${target.name} that is not saved.`);
-    return [...keyParts(primaryKeyOf(owner), toJoin.from), ...keyParts(primaryKeyOf(record), target.key)];
+    const ownerKey = primaryKeyOf(owner);
+    const key = primaryKeyOf(record);
+    return model.columns.length === 2
+      ? [ownerKey, key]
+      : [...keyParts(ownerKey, toJoin.from), ...keyParts(key, target.key)];
   });
   for (const { statement } of insertStatements(op.engine, {
     model,
@@ -56,20 +71,18 @@ export const joinTableLinker: Linker<Habtm> = {
       links.filter(({ record }) => isPersisted(record)),
       links.filter(({ record }) => !isPersisted(record)),
     ];
-    await insertJoinRows(op, association, ready);
-    if (waiting.length > 0) op.progress.postponed.push(() => insertJoinRows(op, association, waiting));
+    await insertLinks(op, association, ready);
+    if (waiting.length > 0) op.progress.postponed.push(() => insertLinks(op, association, waiting));
   },
 
   async unlink(op, association, links) {
-    const { from } = association.fromJoin;
-    for (const [owner, own] of groupBy(links, (link) => link.owner)) {
-      for (const keys of chunksOf(
+    for (const [owner, own] of groupBy(links, (link) => link.owner))
+      await deleteLinks(
+        op,
+        association,
+        owner,
         own.map(({ record }) => primaryKeyOf(record)),
-        mostKeys(from.length),
-      )) {
-        await deleteJoinRows(op, association, [owner], keyIn(from, keys));
-      }
-    }
+      );
   },
 
   async unlinkAll(op, association, owners) {

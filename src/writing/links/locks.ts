@@ -2,6 +2,7 @@ import { hopsOf } from '../../mapping/association.js';
 import type { Association } from '../../mapping/association.js';
 import { isPersisted } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
+import { cached } from '../../support/lists.js';
 import type { Operation } from '../operation.js';
 import { lockRecords } from '../parents.js';
 import { vanished } from '../rows.js';
@@ -14,8 +15,14 @@ export async function lockOwners(op: Operation, owners: readonly Rec[]): Promise
   if (gone) throw vanished(gone);
 }
 
+const yielding = new WeakMap<Association, boolean>();
+
 /** Two sides may add one link at once. Both then lock the side whose join column sorts first. Says whether that is the other. */
-function yieldsToOtherSide(association: Association): boolean {
+export function yieldsToOtherSide(association: Association): boolean {
+  return cached(yielding, association, sortsLast);
+}
+
+function sortsLast(association: Association): boolean {
   if (!association.unique || association.kind === 'has' || association.kind === 'belongsTo') return false;
   const [toJoin, fromJoin] = hopsOf(association.path);
   if (toJoin!.to[0]![0]!.name < fromJoin!.from[0]!.name) return false;

@@ -15,7 +15,6 @@ import { lineageOf } from '../../mapping/registry.js';
 import { isRecord, metaOfRecord } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { assertTarget } from '../../sql/parse-conditions.js';
-import { uniqueBy } from '../../support/lists.js';
 import { suggest } from '../../support/options.js';
 import { isBlankText, isPlainObject, kindOf, quoted } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
@@ -72,15 +71,21 @@ export function checkIds(association: Association, given: unknown): unknown[] {
   const indexed = isPlainObject(given) && Object.keys(given).length > 0 && isIndexed(given);
   const list: readonly unknown[] = Array.isArray(given) ? given : indexed ? Object.values(given) : [given];
   checkLength(what, list.length);
-  const ids = Array.from(list)
-    .filter((id) => id !== null && !isBlankText(id))
-    .map((id) => {
-      const cast = castKey(id, key);
-      if (cast !== null || ['string', 'number', 'bigint'].includes(typeof id) || (key.length > 1 && Array.isArray(id)))
-        return { id: cast ?? id, cast };
+  const ids: unknown[] = [];
+  const seen = new Set<unknown>();
+  for (let index = 0; index < list.length; index++) {
+    const id = list[index];
+    if (id === null || isBlankText(id)) continue;
+    const cast = castKey(id, key);
+    if (cast !== null) {
+      if (seen.size < seen.add(keyId(cast, key)).size) ids.push(cast);
+    } else if (['string', 'number', 'bigint'].includes(typeof id) || (key.length > 1 && Array.isArray(id))) {
+      ids.push(id);
+    } else {
       throw new InvalidValue(`${what} holds ${kindOf(id)}. Give ids, or null or [] for none.`);
-    });
-  return uniqueBy(ids, (entry) => (entry.cast === null ? entry : keyId(entry.cast, key))).map(({ id }) => id);
+    }
+  }
+  return ids;
 }
 
 const isNoEntry = (value: unknown): boolean => !isPlainObject(value);
