@@ -4,7 +4,7 @@ import type { Column } from '../mapping/column.js';
 import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
 import { isText } from '../mapping/value-types.js';
-import { absorb, hasValue, isChanged } from './changes.js';
+import { absorb, hasValue, hasValues, isChanged } from './changes.js';
 import { NO_RECORDS, currentKey, findSlot, hold, slotOf } from './slot.js';
 import type { Slot, Staged } from './slot.js';
 import { identityOf, isPersisted, metaOfRecord, rareOf, stateOf } from './state.js';
@@ -65,9 +65,7 @@ export function setInverses(owner: Rec, association: Association, records: reado
 /** Those of the records that have this key in these columns. */
 function holding(records: readonly Rec[], columns: readonly Column[], id: unknown): readonly Rec[] {
   if (id === null) return NO_RECORDS;
-  return records.filter(
-    (record) => columns.every((column) => hasValue(record, column)) && readKeyId(record, columns) === id,
-  );
+  return records.filter((record) => hasValues(record, columns) && readKeyId(record, columns) === id);
 }
 
 const isTextColumn = ({ type }: Column): boolean => isText(type);

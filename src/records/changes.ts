@@ -7,10 +7,13 @@ export type ChangeSet = Record<string, [before: unknown, after: unknown]>;
 
 /** False for a column that was not selected and has not been assigned since. */
 export function hasValue(record: Rec, column: Column): boolean {
-  return (
-    stateOf(record).stored[column.index] !== undefined ||
-    Object.prototype.propertyIsEnumerable.call(record, column.property)
-  );
+  const { stored, status } = stateOf(record);
+  if (stored[column.index] !== undefined || status === 'new') return true;
+  return Object.prototype.propertyIsEnumerable.call(record, column.property);
+}
+
+export function hasValues(record: Rec, columns: readonly Column[]): boolean {
+  return columns.every((column) => hasValue(record, column));
 }
 
 export function snapshotOf({ type }: Column, value: unknown): unknown {

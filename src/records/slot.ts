@@ -24,6 +24,9 @@ export interface Staged {
 
 export const NO_RECORDS: Rec[] = Object.freeze([]) as unknown as Rec[];
 
+/** All that is staged on most `belongsTo` slots: that the parent's key is still to be copied. */
+export const AWAITING_KEY: Staged = Object.freeze({ added: [], replace: false, ids: undefined, nested: undefined });
+
 /** What one record knows of one association. */
 export class Slot {
   /** Members in memory, staged ones included. In place it is only ever appended to, and only for a collection. */
@@ -55,36 +58,8 @@ export class Slot {
   }
 
   stage(): Staged {
-    return (this.staged ??= { added: [], replace: false, ids: undefined, nested: undefined });
-  }
-}
-
-/** A slot as it is now. Lists are only appended to, so their lengths are enough. */
-export class Checkpoint {
-  readonly records: Rec[];
-  readonly length: number;
-  readonly load: Slot['load'];
-  readonly key: unknown;
-  readonly staged: Staged | undefined;
-  readonly addedLength: number;
-  readonly joins: Slot['joins'];
-  readonly count: number | undefined;
-
-  constructor({ records, load, key, staged, joins, count }: Slot) {
-    this.records = records;
-    this.length = records.length;
-    this.load = load;
-    this.key = key;
-    this.staged = staged && { ...staged };
-    this.addedLength = staged ? staged.added.length : 0;
-    this.joins = joins;
-    this.count = count;
-  }
-
-  restore(slot: Slot): void {
-    const { load, key, joins, count } = this;
-    const staged = this.staged && { ...this.staged, added: this.staged.added.slice(0, this.addedLength) };
-    Object.assign(slot, { records: this.records.slice(0, this.length), load, key, staged, joins, count });
+    if (this.staged && this.staged !== AWAITING_KEY) return this.staged;
+    return (this.staged = { added: [], replace: false, ids: undefined, nested: undefined });
   }
 }
 

@@ -46,11 +46,12 @@ export function uniqueBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T
 
 /** `flatMap`, which V8 runs several times slower than this. */
 export function concatMap<T, U>(items: readonly T[], listOf: (item: T, index: number) => readonly U[]): U[] {
-  const all: U[] = [];
-  for (let index = 0; index < items.length; index++) {
-    const list = listOf(items[index]!, index);
-    for (let inner = 0; inner < list.length; inner++) all.push(list[inner]!);
-  }
+  const lists = items.map(listOf);
+  const all = new Array<U>(lists.reduce((length, list) => length + list.length, 0));
+  let end = 0;
+  lists.forEach((list) => {
+    for (let index = 0; index < list.length; index++) all[end++] = list[index]!;
+  });
   return all;
 }
 

@@ -4,7 +4,7 @@ export function isPlainObject(value: unknown): value is Dictionary {
   if (typeof value !== 'object' || value === null) return false;
   // Some query-string parsers chain an empty prototype, and other realms have their own Object.
   const prototype = Object.getPrototypeOf(value) as object | null;
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 export function isBlankText(value: unknown): boolean {

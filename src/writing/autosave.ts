@@ -1,7 +1,7 @@
 import type { Association } from '../mapping/association.js';
 import { hasChanges } from '../records/changes.js';
 import { firstSlot, freshened, slotsOf } from '../records/slot.js';
-import type { Slot } from '../records/slot.js';
+import type { Link, Slot } from '../records/slot.js';
 import { isMarked, isNew, isPersisted, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { append } from '../support/lists.js';
@@ -37,6 +37,11 @@ export function holdingsOf(
     ...associations.values(),
   ]);
   return [...holdings].sort(([a], [b]) => declared.indexOf(a) - declared.indexOf(b));
+}
+
+/** Whether the slot has no member beyond those of these links. */
+export function holdsOnly({ records }: Slot, links: readonly Link[]): boolean {
+  return records.every((record, index) => record === links[index]?.record);
 }
 
 function hasStagedWrites({ staged }: Slot): boolean {

@@ -38,7 +38,7 @@ async function deleteRows(op: Operation, group: readonly Doomed[]): Promise<void
   const records = group.map(({ record }) => record);
   const stored = records.filter(isPersisted);
   // Those that were not locked have no counters, touches or dependents.
-  const present = stored.filter((record) => op.progress.locked.has(record) || op.progress.inserted.has(record));
+  const present = stored.filter((record) => op.progress.locked.has(record) || op.progress.hasInserted(record));
   await cutPointers(op, group);
   for (const doomed of group) doomed.stage = 'deleted';
   let count = 0;

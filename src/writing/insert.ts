@@ -68,16 +68,15 @@ class Insertion {
   ) {
     const fields = fieldsOf(record);
     const { stored, meta } = stateOf(record);
-    this.values = new Array<unknown>(columns.length).fill(undefined);
+    this.values = new Array<unknown>(columns.length);
     this.after = stored.slice();
     for (let position = 0; position < columns.length; position++) {
       const column = columns[position];
-      if (!column) continue;
-      const value = fields[column.property];
-      this.after[column.index] = snapshotOf(column, value);
+      const value = column && fields[column.property];
+      if (column) this.after[column.index] = snapshotOf(column, value);
       // A null that nobody assigned leaves the column to its default.
-      if (value !== null || (stored[column.index] !== undefined && !meta.primaryKey.includes(column)))
-        this.values[position] = value;
+      const isLeft = value === null && (stored[column!.index] === undefined || meta.primaryKey.includes(column!));
+      this.values[position] = isLeft ? undefined : value;
     }
   }
 
@@ -149,7 +148,6 @@ function markInserted(op: Operation, insertions: readonly Insertion[]): void {
     markSaved(op, record, after);
     const state = stateOf(record);
     state.origin = origin;
-    op.progress.inserted.add(record);
     // What was readable without a key stays so. It is not the whole collection, since a callback may add rows.
     for (let slot = state.slots; slot; slot = slot.next)
       if (slot.load === 'none' && slot.staged && slot.association.many) op.journal.edit(slot).load = 'partial';

@@ -5,7 +5,6 @@ import type { Column } from '../mapping/column.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import { hasValue, isChanged, snapshotOf } from '../records/changes.js';
-import { Checkpoint } from '../records/slot.js';
 import type { Slot } from '../records/slot.js';
 import { fieldsOf, identityOf, metaOfRecord, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
@@ -13,7 +12,8 @@ import { cached } from '../support/lists.js';
 import { warn } from '../support/warn.js';
 import { runCallbacks } from './callbacks.js';
 import type { Progress } from './operation.js';
-import { displacedFrom } from './staging/replacements.js';
+import { ColumnUndo, SlotUndo, StateUndo } from './undo.js';
+import type { Undo } from './undo.js';
 
 /** A row to touch before the commit, with the objects of it that are in memory. */
 export interface Touch {
@@ -36,7 +36,7 @@ export class Journal implements Participant {
   ranCallbacks = false;
   /** That of the operation that runs in this very frame, if one does. */
   progress: Progress | undefined;
-  readonly #undos: (() => void)[] = [];
+  readonly #undos: Undo[] = [];
   readonly #listeners = new Map<Rec, Action | undefined>();
 
   constructor(
@@ -49,7 +49,7 @@ export class Journal implements Participant {
   }
 
   onUndo(undo: () => void): void {
-    this.#undos.push(undo);
+    this.#undos.push({ undo });
   }
 
   /** Sets a column on kinrecord's own account. A rollback takes it back, unless the application has assigned it since. */
@@ -59,9 +59,7 @@ export class Journal implements Participant {
     if (hasValue(record, column)) {
       const before = fields[property];
       if (before === value) return;
-      this.onUndo(() => {
-        if (fields[property] === value) fields[property] = before;
-      });
+      this.#undos.push(new ColumnUndo(record, property, before, value));
     }
     fields[property] = value;
   }
@@ -76,30 +74,12 @@ export class Journal implements Participant {
 
   /** Call before changing a record's status or stored values. */
   remember(record: Rec): void {
-    const state = stateOf(record);
-    const { status, stored, origin } = state;
-    const lastSave = state.rare?.lastSave;
-    this.onUndo(() => {
-      Object.assign(state, { status, stored, origin });
-      if (state.rare) state.rare.lastSave = lastSave;
-    });
+    this.#undos.push(new StateUndo(stateOf(record)));
   }
 
   /** Call before changing a slot. As with columns, a rollback leaves what the application has staged since. */
   edit(slot: Slot): Slot {
-    const checkpoint = new Checkpoint(slot);
-    const replacement = displacedFrom(slot);
-    this.onUndo(() => {
-      if (displacedFrom(slot) !== replacement) return;
-      const links = slot.staged?.added ?? [];
-      checkpoint.restore(slot);
-      if (links.length === 0 || !slot.association.many) return;
-      const restored = new Set(slot.staged?.added);
-      for (const link of links.filter((later) => !restored.has(later))) {
-        slot.stage().added.push(link);
-        slot.add(link.record);
-      }
-    });
+    this.#undos.push(new SlotUndo(slot));
     return slot;
   }
 
@@ -137,7 +117,7 @@ export class Journal implements Participant {
         failures.push(error),
       );
     }
-    if (!committed) for (const undo of this.#undos.toReversed()) undo();
+    if (!committed) for (const change of this.#undos.toReversed()) change.undo();
     const [first, ...others] = failures;
     for (const failure of committed ? others : failures) warn('A commit or rollback callback threw', failure);
     if (committed && failures.length > 0) throw first;

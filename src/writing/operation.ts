@@ -8,7 +8,7 @@ import type { Action } from '../mapping/callbacks.js';
 import type { Event } from '../mapping/declarations.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Link } from '../records/slot.js';
-import { identityOf, metaOfRecord, stateOf } from '../records/state.js';
+import { identityOf, isNew, metaOfRecord, stateOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import { catchAbort, runCallbacks } from './callbacks.js';
@@ -50,9 +50,9 @@ export class Progress {
   readonly verdicts = new Map<Rec, boolean>();
   /** Records that are saved without validation. */
   readonly unvalidated = new Set<Rec>();
-  /** Records whose row has been written. */
-  readonly written = new Set<Rec>();
-  readonly inserted = new Set<Rec>();
+  readonly updated = new Set<Rec>();
+  /** The records of one insert share an origin, which therefore stands for them. */
+  readonly inserts = new Set<Origin | undefined>();
   /** Records whose row is locked, and whose stored keys are therefore current. */
   readonly locked = new Set<Rec>();
   /** The object that a record was added to or removed from, whose counters in memory follow. */
@@ -78,6 +78,14 @@ export class Progress {
     this.announced = outer?.announced ?? new Set();
     this.pointers = outer?.pointers ?? new Map<Meta, Map<unknown, Pointer[]>>();
     this.reentries = outer?.reentries ?? new Map<Rec, number>();
+  }
+
+  hasInserted(record: Rec): boolean {
+    return this.inserts.has(stateOf(record).origin);
+  }
+
+  hasWritten(record: Rec): boolean {
+    return !isNew(record) && (this.updated.has(record) || this.hasInserted(record));
   }
 
   skipValidation(record: Rec): void {
@@ -118,6 +126,7 @@ export class Operation {
   }
 
   noteInserts(origin: Origin): void {
+    this.progress.inserts.add(origin);
     insertedOn.set(origin, this.journal.frame!.wire);
   }
 

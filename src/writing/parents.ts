@@ -78,7 +78,7 @@ export async function lockRecords(
   lock: Lock,
   alsoRefresh: readonly Column[] = [],
 ): Promise<Set<Rec>> {
-  const { locked, inserted } = op.progress;
+  const { locked } = op.progress;
   const gone = new Set<Rec>();
   const keys = new Map<Meta, Column[]>();
   const keysOf = (model: Meta): Column[] =>
@@ -88,7 +88,9 @@ export async function lockRecords(
       ),
       ...alsoRefresh,
     ]);
-  for (const group of byTable(records.filter((record) => !locked.has(record) && !inserted.has(record))).values()) {
+  for (const group of byTable(
+    records.filter((record) => !locked.has(record) && !op.progress.hasInserted(record)),
+  ).values()) {
     op.noteLock(group);
     const copies = await rereadColumns(
       engineOfBatch(op, group),

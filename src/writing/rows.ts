@@ -126,7 +126,6 @@ export function markSaved(op: Operation, record: Rec, after: Stored): void {
   rareOf(record).lastSave = { before: state.stored, after };
   state.stored = after;
   state.status = 'persisted';
-  op.progress.written.add(record);
 }
 
 interface Update {
@@ -180,7 +179,10 @@ export async function updateRecords(op: Operation, records: readonly Rec[]): Pro
     const missing = group.find((record) => !present.has(identityOf(record)));
     if (missing) throw vanished(missing);
   }
-  for (const { record, after } of updates) markSaved(op, record, after);
+  for (const { record, after } of updates) {
+    markSaved(op, record, after);
+    op.progress.updated.add(record);
+  }
 }
 
 export function markDestroyed(op: Operation, record: Rec): void {

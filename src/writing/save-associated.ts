@@ -6,13 +6,13 @@ import type { Link } from '../records/slot.js';
 import { isMarked, isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { concatMap } from '../support/lists.js';
-import { holdingsOf, isLeaving, needsSaving } from './autosave.js';
+import { holdingsOf, holdsOnly, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
 import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
 import type { Owning } from './links/collection.js';
 import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
-import { addLinks, noteLinked, takeStaged } from './links/slots.js';
+import { addLinks, noteLinked, takeDue } from './links/slots.js';
 import { savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { assertCurrent } from './rows.js';
@@ -119,7 +119,7 @@ export async function saveParents(op: Operation, records: readonly Rec[]): Promi
 async function removeLeaving(op: Operation, association: Owning, { owner, slot }: Holding): Promise<void> {
   const leaving = slot.records.filter((member) => isLeaving(association, member));
   if (leaving.length === 0) return;
-  if (association.kind === 'through' && !association.many && !op.progress.inserted.has(owner))
+  if (association.kind === 'through' && !association.many && !op.progress.hasInserted(owner))
     return await replaceOne(op, owner, association, undefined);
   const stored = association.kind === 'has' ? leaving.filter(isPersisted) : [];
   if (stored.length > 0) {
@@ -137,7 +137,7 @@ function dueLinks({ autosave }: Owning, { slot }: Holding): Link[] {
 
 /** Those that still need writing. One whose record was saved by itself is made already. */
 function linksToWrite(op: Operation, association: Owning, owner: Rec, links: Link[]): Link[] {
-  if (association.kind !== 'has' || op.progress.inserted.has(owner)) return links;
+  if (association.kind !== 'has' || op.progress.hasInserted(owner)) return links;
   const { to, from } = association.hop;
   // Once saved by itself, a record that points elsewhere was moved on purpose.
   return links.filter(
@@ -149,8 +149,10 @@ function linksToWrite(op: Operation, association: Owning, owner: Rec, links: Lin
 async function writeLinks(op: Operation, association: Owning, staged: readonly Link[]): Promise<void> {
   if (staged.length === 0) return;
   let links = staged;
-  const ofStoredOwners = staged.filter(({ owner, record }) => !op.progress.inserted.has(owner) && !isNew(record));
-  if (association.unique && ofStoredOwners.length > 0) {
+  const ofStoredOwners = association.unique
+    ? staged.filter(({ owner, record }) => !op.progress.hasInserted(owner) && !isNew(record))
+    : [];
+  if (ofStoredOwners.length > 0) {
     await lockOtherSide(
       op,
       association,
@@ -171,29 +173,17 @@ async function writeLinks(op: Operation, association: Owning, staged: readonly L
   await addLinks(op, association, linkerOf(association), links, true);
 }
 
-async function saveMembersOf(op: Operation, association: Owning, holdings: readonly Holding[]): Promise<void> {
-  for (const holding of association.autosave ? holdings : [])
-    if (holding.slot.records.some(isMarked)) await removeLeaving(op, association, holding);
-  for (const { owner, slot } of holdings.filter((holding) => holding.slot.staged?.replace)) {
-    if (association.many) await replaceMembers(op, owner, association, { records: slot.records });
-    else await replaceOne(op, owner, association, slot.records[0]);
-  }
-
-  const due = holdings.map((holding) => dueLinks(association, holding));
-  const links = concatMap(holdings, ({ owner }, index) => linksToWrite(op, association, owner, due[index]!));
-  const taken = new Set(concatMap(due, (own) => own));
-  const isTaken = (link: Link): boolean => taken.has(link);
-  const take = (): void => holdings.forEach(({ owner }) => takeStaged(op, owner, association, isTaken));
-  // A callback that saves the owner again must not insert a join row twice. A child's key can be set twice, so children
-  // stay staged meanwhile, and a callback that loads the collection finds them all.
-  if (association.kind !== 'has') take();
-  const linkOf = new Map<Rec, Link>();
-  links.forEach((link) => linkOf.set(link.record, link));
-  const members = association.autosave
-    ? concatMap(holdings, ({ owner, slot }) =>
-        slot.records.filter((member) => linkOf.has(member) || needsSaving(op.progress, member, owner)),
-      )
-    : [];
+/** Writes the links, and saves the members that were edited. */
+async function writeWithEdited(
+  op: Operation,
+  association: Owning,
+  holdings: readonly Holding[],
+  links: readonly Link[],
+): Promise<void> {
+  const linkOf = new Map(links.map((link) => [link.record, link]));
+  const members = concatMap(holdings, ({ owner, slot }) =>
+    slot.records.filter((member) => linkOf.has(member) || needsSaving(op.progress, member, owner)),
+  );
   const edited = members.filter((member) => !linkOf.has(member));
   if (!association.validate) for (const member of edited) op.progress.skipValidation(member);
 
@@ -205,6 +195,25 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
     await op.save(edited);
     await writeLinks(op, association, links);
   }
+}
+
+async function saveMembersOf(op: Operation, association: Owning, holdings: readonly Holding[]): Promise<void> {
+  for (const holding of association.autosave ? holdings : [])
+    if (holding.slot.records.some(isMarked)) await removeLeaving(op, association, holding);
+  for (const { owner, slot } of holdings.filter((holding) => holding.slot.staged?.replace)) {
+    if (association.many) await replaceMembers(op, owner, association, { records: slot.records });
+    else await replaceOne(op, owner, association, slot.records[0]);
+  }
+
+  const due = holdings.map((holding) => dueLinks(association, holding));
+  const unwritten = holdings.map(({ owner }, index) => linksToWrite(op, association, owner, due[index]!));
+  const links = concatMap(unwritten, (own) => own);
+  const take = (): void => holdings.forEach(({ owner }, index) => takeDue(op, association, owner, due[index]!));
+  // A callback that saves the owner again must not insert a join row twice. A child's key can be set twice, so children
+  // stay staged meanwhile, and a callback that loads the collection finds them all.
+  if (association.kind !== 'has') take();
+  const mayHaveEdits = association.autosave && !holdings.every(({ slot }, index) => holdsOnly(slot, unwritten[index]!));
+  await (mayHaveEdits ? writeWithEdited(op, association, holdings, links) : writeLinks(op, association, links));
   if (association.kind === 'has') take();
 }
 

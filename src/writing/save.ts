@@ -11,6 +11,7 @@ import { vacateSeat } from './links/singular.js';
 import { batchesOf, hasUniqueness, savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
 import { isMoved, lockRecords, tendedParents } from './parents.js';
+import { insertTree, plainBranches } from './plain-tree.js';
 import { assertPersisted, byEngine, byTable, updateRecords, vanished } from './rows.js';
 import { saveMembers, saveParents } from './save-associated.js';
 import { settleStaged } from './settle.js';
@@ -50,21 +51,22 @@ async function writeRows(op: Operation, records: readonly Rec[]): Promise<void> 
 }
 
 async function ensureValid(op: Operation, records: readonly Rec[]): Promise<void> {
-  const { verdicts } = op.progress;
+  const { verdicts, unvalidated } = op.progress;
+  if (!op.journal.ranCallbacks && unvalidated.size === 0 && records.every((record) => verdicts.get(record))) return;
   const judged = records.filter((record) => verdicts.has(record));
   if (judged.length < records.length) await validateRecords(op, records);
   const failed = records.find((record) => !verdicts.get(record));
   if (failed) throw invalid(failed);
   // A callback may have changed them since they were judged, or they were never judged at all.
-  const doubtful = op.journal.ranCallbacks ? judged : judged.filter((record) => op.progress.unvalidated.has(record));
+  const doubtful = op.journal.ranCallbacks ? judged : judged.filter((record) => unvalidated.has(record));
   if (doubtful.length > 0) await settleStaged(op, doubtful);
   assertCastable(doubtful);
 }
 
 /** Its parents and earlier siblings are stored by now, which they were not when it was first validated. */
 async function recheckUniqueness(op: Operation, record: Rec): Promise<void> {
-  if (!hasUniqueness(metaOfRecord(record)) || op.progress.written.size === 0 || op.progress.unvalidated.has(record))
-    return;
+  const { inserts, updated, unvalidated } = op.progress;
+  if (!hasUniqueness(metaOfRecord(record)) || inserts.size + updated.size === 0 || unvalidated.has(record)) return;
   await validateRules(record, isNew(record) ? 'create' : 'update', ({ rule }) => rule !== 'uniqueness');
   if (hasErrors(record)) throw invalid(record);
 }
@@ -77,7 +79,12 @@ async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> 
     const seat = isNew(record) && reservedSeat(record);
     if (seat) await vacateSeat(op, seat);
   }
-  await ensureValid(op, records);
+  let branches = plainBranches(op, records);
+  if (!branches) {
+    await ensureValid(op, records);
+    branches = plainBranches(op, records);
+  }
+  if (branches) return await insertTree(op, records, branches);
   const leaving = await saveParents(op, records);
   await recheckUniqueness(op, first);
 
@@ -150,7 +157,8 @@ function goesAlone(op: Operation, record: Rec, siblings: ReadonlySet<Rec>): bool
 
 /** Saves records that a save has reached. Each runs its callbacks once, however many paths lead to it. */
 export async function saveRecords(op: Operation, given: readonly Rec[]): Promise<void> {
-  const { saving, written } = op.progress;
+  if (given.length === 0) return;
+  const { progress } = op;
   const records = new Set(given);
   for (const batch of batchesOf(
     [...records],
@@ -160,11 +168,13 @@ export async function saveRecords(op: Operation, given: readonly Rec[]): Promise
     for (const [engine, local] of byEngine(op, batch, (record) => record)) {
       const work = async (here: Operation): Promise<void> => {
         // A record whose row is written already only needs the key that a link has just given it.
-        for (const again of byTable(local.filter((record) => written.has(record) && hasChanges(record))).values()) {
+        for (const again of byTable(
+          local.filter((record) => progress.hasWritten(record) && hasChanges(record)),
+        ).values()) {
           assertCastable(again);
           await writeRows(here, again);
         }
-        const unsaved = local.filter((record) => !written.has(record) && !saving.has(record));
+        const unsaved = local.filter((record) => !progress.hasWritten(record) && !progress.saving.has(record));
         if (unsaved.length > 0) await saveAfresh(here, unsaved);
       };
       await (engine === op.engine ? work(op) : op.verbs.elsewhere(op, engine, work));

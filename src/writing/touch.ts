@@ -47,7 +47,7 @@ export async function queueParentTouches(
 ): Promise<void> {
   const parents = touchedParents(op, records, action === 'write' ? ['stored', 'assigned'] : ['stored']);
   // Rails touches in the order in which records joined the transaction.
-  const joined = ({ known }: Parent): number => Number(known.some((parent) => op.progress.written.has(parent)));
+  const joined = ({ known }: Parent): number => Number(known.some((parent) => op.progress.hasWritten(parent)));
   for (const { association, hop, key, known } of parents.toSorted((a, b) => joined(b) - joined(a))) {
     op.journal.touches.push({
       model: hop.target,
@@ -60,7 +60,7 @@ export async function queueParentTouches(
   if (action !== 'write' || !op.engine.dialect.sharesParentLocks) return;
   // The child's foreign key is about to share-lock the parent, and two such locks could never both be upgraded.
   const unlocked = parents.filter(
-    ({ known }) => !known.some((parent) => op.progress.written.has(parent) || op.progress.locked.has(parent)),
+    ({ known }) => !known.some((parent) => op.progress.hasWritten(parent) || op.progress.locked.has(parent)),
   );
   for (const [{ target, to }, same] of groupBy(unlocked, ({ hop }) => hop)) {
     const columns = to[0]!;

@@ -53,9 +53,8 @@ function keyChunks({ target }: Owning, records: readonly Rec[]): Condition[] {
 /** Leaves out links that exist, also where the target's scope hides them. */
 export async function withoutExisting(op: Operation, association: Owning, links: readonly Link[]): Promise<Link[]> {
   const existing = new Set<Link>();
-  const { inserted } = op.progress;
   for (const [owner, own] of groupBy(
-    links.filter((link) => !inserted.has(link.owner)),
+    links.filter((link) => !op.progress.hasInserted(link.owner)),
     (link) => link.owner,
   )) {
     const route = routeOf(association.path, owner);

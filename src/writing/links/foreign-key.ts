@@ -85,7 +85,8 @@ export const foreignKeyLinker: Linker<Has> = {
   async link(op, association, links) {
     const point = ({ owner, record }: Link): void => pointAtOwner(op.journal, owner, association, record);
     links.forEach(point);
-    links.forEach(({ owner, record }) => op.progress.ownerOf.set(record, owner));
+    if (association.target.family.some((model) => tendedParents(model).length > 0))
+      for (const { owner, record } of links) op.progress.ownerOf.set(record, owner);
     const { to, toType } = association.hop;
     const columns = toType ? [...to[0]!, toType.column] : to[0]!;
     // A copy that seems to be a member already may be stale, and then would write nothing.

@@ -104,7 +104,7 @@ function place(op: Operation, association: Association, links: readonly Link[], 
     const slot = op.journal.edit(slotOf(owner, association));
     // A record that was inserted just now can only be there if one of its callbacks has loaded the list.
     const doubtful = own.filter(({ record }) =>
-      op.progress.inserted.has(record) ? op.journal.ranCallbacks && slot.load !== 'none' : !allowsRepeats(association),
+      op.progress.hasInserted(record) ? op.journal.ranCallbacks && slot.load !== 'none' : !allowsRepeats(association),
     );
     if (!association.many) {
       Object.assign(slot, { records: [], load: 'full', staged: undefined });
@@ -175,12 +175,20 @@ export async function addLinks<A extends Association>(
 /** Takes links off the staged list, because they are being written. Their records stay in the slot. */
 export function takeStaged(op: Operation, owner: Rec, association: Association, take: (link: Link) => boolean): Link[] {
   const slot = findSlot(owner, association);
-  const taken = slot?.staged?.added.filter(take) ?? [];
+  const added = slot?.staged?.added ?? [];
+  const taken = added.every(take) ? added.slice() : added.filter(take);
   if (taken.length === 0) return taken;
   const staged = op.journal.edit(slot!).staged!;
-  staged.added = staged.added.filter((link) => !take(link));
+  staged.added = taken.length === added.length ? [] : added.filter((link) => !take(link));
   if (staged.added.length === 0 && !staged.replace && !staged.ids && !staged.nested) slot!.staged = undefined;
   return taken;
+}
+
+/** Takes these links off the staged list, and leaves any that were staged while they were being written. */
+export function takeDue(op: Operation, association: Association, owner: Rec, due: readonly Link[]): void {
+  const added = findSlot(owner, association)?.staged?.added ?? [];
+  const some = added.every((link, index) => link === due[index]) ? undefined : new Set(due);
+  takeStaged(op, owner, association, (link) => some?.has(link) ?? true);
 }
 
 /** For members that are about to be unlinked. Where a member's own row is the link, that row is locked. */

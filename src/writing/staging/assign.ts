@@ -60,10 +60,9 @@ function assignOther(record: Rec, name: string, value: unknown): void {
 
 function assignChecked(record: Rec, attributes: Dictionary): void {
   const model = metaOfRecord(record);
-  const names = Object.keys(attributes);
   let others: string[] | undefined;
-  for (let index = 0; index < names.length; index++) {
-    const name = names[index]!;
+  for (const name in attributes) {
+    if (!Object.prototype.hasOwnProperty.call(attributes, name)) continue;
     const column = model.findColumn(name);
     if (column) assignColumn(record, column, attributes[name]);
     else (others ??= []).push(name);

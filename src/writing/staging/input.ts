@@ -192,9 +192,8 @@ export function checkAttributes(model: Meta, attributes: unknown, depth = 0): as
   if (!isPlainObject(attributes))
     throw new InvalidValue(`Attributes of ${model.name} must be a plain object, not ${kindOf(attributes)}.`);
   checkNesting(model, depth);
-  const names = Object.keys(attributes);
-  for (let index = 0; index < names.length; index++) {
-    const name = names[index]!;
+  for (const name in attributes) {
+    if (!Object.prototype.hasOwnProperty.call(attributes, name)) continue;
     const value = attributes[name];
     if (value === undefined || !model.findColumn(name)) checkEntry(model, name, value, depth);
   }

@@ -5,7 +5,7 @@ import { childSideOf, parentSidesOf } from '../../mapping/inverses.js';
 import { castKey, keyParts, readKey } from '../../mapping/keys.js';
 import type { Key } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
-import { NO_RECORDS, fill, findSlot, freshened, hold, slotOf } from '../../records/slot.js';
+import { AWAITING_KEY, NO_RECORDS, fill, findSlot, freshened, hold, slotOf } from '../../records/slot.js';
 import type { Slot } from '../../records/slot.js';
 import { fieldsOf, isNew, metaOfRecord, pointsAt, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
@@ -48,8 +48,9 @@ export function pointAtParent(editor: Editor, child: Rec, association: BelongsTo
   const slot = editor.edit(slotOf(child, association));
   setKey(editor, child, ownerKey, key);
   if (typeColumn) editor.set(child, typeColumn, hop?.fromType!.value ?? null);
-  fill(freshened(child, slot), parent ? [parent] : NO_RECORDS);
-  if (parent && isNew(parent)) slot.stage();
+  const held = slot.records;
+  fill(freshened(child, slot), !parent ? NO_RECORDS : held[0] === parent ? held : [parent]);
+  if (parent && isNew(parent)) slot.staged = AWAITING_KEY;
 }
 
 /** Assigning a parent also fills that parent's `hasOne`, as in Rails. */

@@ -1,7 +1,7 @@
 import { preloadAll } from '../../loading/preload.js';
 import type { BelongsTo } from '../../mapping/association.js';
 import { readKey } from '../../mapping/keys.js';
-import { hasValue, isChanged } from '../../records/changes.js';
+import { hasValues, isChanged } from '../../records/changes.js';
 import { findSlot } from '../../records/slot.js';
 import { fieldsOf, isMarked, isNew, metaOfRecord, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
@@ -17,7 +17,7 @@ function hasUnknownType(record: Rec, { typeColumn, paths }: BelongsTo): boolean 
 /** Reports what memory can tell. Says whether the parent has to be looked up. */
 function checkParent(record: Rec, association: BelongsTo): boolean {
   const { staleWith, typeColumn } = association;
-  if (!isNew(record) && !staleWith.every((column) => hasValue(record, column))) return false;
+  if (!isNew(record) && !hasValues(record, staleWith)) return false;
   if (typeColumn && hasUnknownType(record, association)) {
     errorsOf(record).add(typeColumn.property, 'inclusion');
     return false;
