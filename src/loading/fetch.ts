@@ -49,12 +49,13 @@ function keyChunks({ dialect }: Engine, route: Route, keys: readonly Key[]): Chu
   return lists.map((list) => ({ kind: 'keys', keys: list, report, span, start: (end += list.length) - list.length }));
 }
 
-function mayRepeatRows(route: Route): boolean {
+/** Under `anyOf`, a row comes once from each statement that names one of its owners. */
+function mayRepeatRows(route: Route, isOnlyStatement: boolean): boolean {
   const { hop, sealed } = route[0]!;
   return (
     route.length > 1 ||
     sealed !== undefined ||
-    hop.to.length > 1 ||
+    (hop.to.length > 1 && !isOnlyStatement) ||
     needsKeyTable(route) ||
     lastQuery(route).joins.length > 0
   );
@@ -78,7 +79,8 @@ function readersOf(route: Route, { owners, rules }: Gathering, chunk: Chunk, lay
   return {
     record: recordReader(layout, result),
     join: joinReader(layout),
-    identify: rules.share && mayRepeatRows(route) ? rowIdentifier(layout) : undefined,
+    identify:
+      rules.share && mayRepeatRows(route, chunk.keys.length === owners.keys.length) ? rowIdentifier(layout) : undefined,
     places: placeReaders(route, owners, chunk, layout),
   };
 }

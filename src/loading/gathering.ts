@@ -39,7 +39,10 @@ export interface Rules {
  */
 export class Gathering {
   readonly #joinOrigin: Origin;
-  readonly #byIdentity = new Map<unknown, Rec>();
+  /** Each record once, and the earliest of its owners. */
+  readonly #made: Rec[] = [];
+  readonly #firstOwners: number[] = [];
+  readonly #byIdentity = new Map<unknown, number>();
   // One entry for each member of each owner.
   readonly #owners: number[] = [];
   readonly #records: Rec[] = [];
@@ -47,7 +50,6 @@ export class Gathering {
   /** For each key, the number of the last row that named it. */
   readonly #lastRows: number[];
   #rowCount = 0;
-  #recordCount = 0;
 
   constructor(
     readonly origin: Origin,
@@ -66,7 +68,7 @@ export class Gathering {
     const { owners } = this;
     const { places, join } = readers;
     const number = ++this.#rowCount;
-    let record: Rec | undefined;
+    let made = -1;
     for (let index = 0; index < places.length; index++) {
       const place = places[index]!(row);
       // Under `anyOf`, a row may name one owner twice.
@@ -74,22 +76,24 @@ export class Gathering {
       this.#lastRows[place] = number;
       for (let owner = owners.firstWith(place); owner !== NOBODY; owner = owners.after(owner)) {
         if (join) this.#joins.push(join(copyRow(row), this.#joinOrigin));
-        if (!record || !this.rules.share) record = this.#recordOf(record ? copyRow(row) : row, readers);
+        if (made < 0 || !this.rules.share) made = this.#make(made < 0 ? row : copyRow(row), readers, owner);
+        if (owner < this.#firstOwners[made]!) this.#firstOwners[made] = owner;
         this.#owners.push(owner);
-        this.#records.push(record);
+        this.#records.push(this.#made[made]!);
       }
     }
   }
 
-  #recordOf(row: Row, { record: read, identify }: Readers): Rec {
+  /** Where the row's record is among those that were made. */
+  #make(row: Row, { record: read, identify }: Readers, owner: number): number {
     const identity = identify?.(row);
     const known = identify && this.#byIdentity.get(identity);
-    if (known) return known;
+    if (known !== undefined) return known;
     const record = read(row, this.origin);
-    this.#recordCount++;
-    if (identify) this.#byIdentity.set(identity, record);
+    if (identify) this.#byIdentity.set(identity, this.#made.length);
     this.rules.ranks?.set(record, this.#rowCount);
-    return record;
+    this.#firstOwners.push(owner);
+    return this.#made.push(record) - 1;
   }
 
   /** With `distinct`, an owner keeps only the first of the copies of a row. */
@@ -105,8 +109,10 @@ export class Gathering {
       else if (joins) members.push(withJoins(records.slice(start, end), joins.slice(start, end), distinct));
       else members.push({ records: records.slice(start, end), joins: undefined });
     }
-    const kept = distinct ? members.flatMap((own) => own.records) : records;
-    const all = this.#recordCount === records.length ? kept : firstOfEach(kept, this.#recordCount);
+    const all =
+      this.#made.length === records.length
+        ? records
+        : sortedBy(this.#firstOwners, startsOf(this.#firstOwners, this.owners.count), this.#made);
     markSiblings(this.origin, all);
     return { members, all };
   }
@@ -126,12 +132,6 @@ function sortedBy(owners: readonly number[], starts: readonly number[], entries:
   const sorted = entries.slice();
   for (let index = 0; index < owners.length; index++) sorted[free[owners[index]!]!++] = entries[index]!;
   return sorted;
-}
-
-function firstOfEach(records: readonly Rec[], count: number): Rec[] {
-  const seen = new Set<Rec>();
-  for (let index = 0; index < records.length && seen.size < count; index++) seen.add(records[index]!);
-  return [...seen];
 }
 
 /** A member that is linked twice keeps its first join record. */

@@ -4,10 +4,10 @@ import { execute } from '../database/execute.js';
 import { InvalidQuery } from '../errors.js';
 import type { Association } from '../mapping/association.js';
 import { castKey, keyId, readKey, readKeyId } from '../mapping/keys.js';
-import { attach } from '../records/attach.js';
+import { NO_MEMBERS, attach } from '../records/attach.js';
 import type { Members } from '../records/attach.js';
 import type { Hydrator } from '../records/hydrate.js';
-import { identityOf, metaOfRecord, modelEngine } from '../records/state.js';
+import { identityOf, metaOfRecord, modelEngine, stateOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
 import { chunksOf, mostTableKeys } from '../sql/chunks.js';
 import { selectRecursively } from '../sql/recursive.js';
@@ -39,9 +39,14 @@ class Graph {
     this.#nodes = new Map(starts.toReversed().map((start) => [identityOf(start), start]));
   }
 
+  /** Whether this load made the node, which the application has therefore not changed. */
+  isOwn(node: Rec): boolean {
+    return stateOf(node).origin === this.origin;
+  }
+
   /** Beyond the starts, only a node whose key was changed in memory is not covered by the first statement. */
   uncovered(nodes: readonly Rec[]): Rec[] {
-    return nodes.filter((node) => !this.#covered.has(readKeyId(node, this.#columns)));
+    return nodes.filter((node) => !this.isOwn(node) && !this.#covered.has(readKeyId(node, this.#columns)));
   }
 
   async cover(nodes: readonly Rec[], maxDepth: number | undefined): Promise<void> {
@@ -75,24 +80,28 @@ class Graph {
 
   membersOf(node: Rec): Members {
     const found = this.#edges.get(readKeyId(node, this.#columns));
-    if (!found) return { records: [] };
-    const { record: read, join: readJoin, identify } = this.#readers!;
+    if (!found) return NO_MEMBERS;
+    const { join: readJoin, identify } = this.#readers!;
     const rows = this.#plan.dedupe ? uniqueBy(found, identify) : found;
-    const records = rows.map((row) => {
-      const identity = identify(row);
-      let record = this.#nodes.get(identity);
-      if (!record) {
-        this.#nodes.set(identity, (record = read(row, this.origin)));
-        this.#covered.add(readKeyId(record, this.#columns));
-      }
-      return record;
-    });
-    return {
-      records,
-      joins:
-        readJoin && new Map(rows.map((row, index) => [records[index]!, readJoin(row, this.origin)] as const).reverse()),
-    };
+    const records = rows.map(this.#nodeOf);
+    return { records, joins: readJoin && joinsOf(rows, records, readJoin, this.origin) };
   }
+
+  readonly #nodeOf = (row: Row): Rec => {
+    const { record: read, identify } = this.#readers!;
+    const identity = identify(row);
+    let record = this.#nodes.get(identity);
+    if (!record) {
+      this.#nodes.set(identity, (record = read(row, this.origin)));
+      this.#covered.add(readKeyId(record, this.#columns));
+    }
+    return record;
+  };
+}
+
+/** Reversed, so that a member that is linked twice keeps its first join record. */
+function joinsOf(rows: readonly Row[], records: readonly Rec[], read: Hydrator, origin: Origin): Map<Rec, Rec> {
+  return new Map(rows.map((row, index) => [records[index]!, read(row, origin)] as const).reverse());
 }
 
 /** Loads the association on the starts and on all that it reaches. Returns what was reached, breadth first, each once. */
@@ -106,22 +115,22 @@ export async function loadGraph(
 ): Promise<Rec[]> {
   const origin = createOrigin(modelEngine(association.owner, near), lastQuery(route).strict ?? strict);
   const graph = new Graph(association, route, starts, origin);
-  const expanded = new Set(starts);
+  const isStart = new Set(starts);
   const reached = new Set<Rec>();
   let level = starts;
   for (let depth = 0; level.length > 0 && depth < (maxDepth ?? Infinity); depth++) {
     const uncovered = graph.uncovered(level);
     if (uncovered.length > 0) await graph.cover(uncovered, maxDepth === undefined ? undefined : maxDepth - depth);
     const next: Rec[] = [];
-    for (const node of level) {
-      for (const member of attach(node, association, graph.membersOf(node)).records) {
-        reached.add(member);
-        if (expanded.has(member) || !association.owner.includes(metaOfRecord(member))) continue;
-        expanded.add(member);
+    const reach = (member: Rec): void => {
+      if (reached.size === reached.add(member).size || !association.owner.includes(metaOfRecord(member))) return;
+      if (!graph.isOwn(member)) {
+        if (isStart.has(member)) return;
         graph.keep(member);
-        next.push(member);
       }
-    }
+      next.push(member);
+    };
+    level.forEach((node) => attach(node, association, graph.membersOf(node)).records.forEach(reach));
     level = next;
   }
   const all = [...reached];

@@ -3,7 +3,7 @@ import type { Association } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
 import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
-import { isText } from '../mapping/value-types.js';
+import { BUILT_IN, isText } from '../mapping/value-types.js';
 import { absorb, hasValue, hasValues, isChanged } from './changes.js';
 import { NO_RECORDS, currentKey, findSlot, hold, slotOf } from './slot.js';
 import type { Slot, Staged } from './slot.js';
@@ -65,6 +65,9 @@ export function setInverses(owner: Rec, association: Association, records: reado
 /** Those of the records that have this key in these columns. */
 function holding(records: readonly Rec[], columns: readonly Column[], id: unknown): readonly Rec[] {
   if (id === null) return NO_RECORDS;
+  const { index, type } = columns[0]!;
+  if (columns.length === 1 && type === BUILT_IN.integer)
+    return records.filter((record) => stateOf(record).stored[index] === id);
   return records.filter((record) => hasValues(record, columns) && readKeyId(record, columns) === id);
 }
 

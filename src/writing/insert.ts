@@ -8,13 +8,12 @@ import { decode } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
-import { snapshotOf } from '../records/changes.js';
 import { fieldsOf, identityOf, metaOfRecord, stateOf } from '../records/state.js';
-import type { Rec, Stored } from '../records/state.js';
+import type { Rec } from '../records/state.js';
 import { insertStatements } from '../sql/mutations.js';
 import type { InsertPlan } from '../sql/mutations.js';
 import { concatMap, runsOf, uniqueBy } from '../support/lists.js';
-import type { Journal } from './journal.js';
+import { Insertion } from './insertion.js';
 import type { Operation } from './operation.js';
 import { markSaved, rereadColumns } from './rows.js';
 
@@ -52,43 +51,6 @@ export async function planInsert(
   const ragged = rows.some((row) => row.includes(undefined));
   const defaultOf = ragged ? await engine.dialect.defaults(model.table, asker(engine)) : (): string => 'default';
   return { model, columns: kept.map((index) => candidates[index]!), rows, defaultOf };
-}
-
-/** A new record on its way into the table. */
-class Insertion {
-  /** By the columns of the statement. `undefined` leaves one to its default. */
-  readonly values: Row;
-  /** What the record's `stored` will be. */
-  readonly after: Stored;
-
-  /** `columns` are the record's own for those of the statement, of which a sibling of another subclass may have more. */
-  constructor(
-    readonly record: Rec,
-    readonly columns: readonly (Column | undefined)[],
-  ) {
-    const fields = fieldsOf(record);
-    const { stored, meta } = stateOf(record);
-    this.values = new Array<unknown>(columns.length);
-    this.after = stored.slice();
-    for (let position = 0; position < columns.length; position++) {
-      const column = columns[position];
-      const value = column && fields[column.property];
-      if (column) this.after[column.index] = snapshotOf(column, value);
-      // A null that nobody assigned leaves the column to its default.
-      const isLeft = value === null && (stored[column!.index] === undefined || meta.primaryKey.includes(column!));
-      this.values[position] = isLeft ? undefined : value;
-    }
-  }
-
-  /** The column at this position, if the database was left to fill it. */
-  defaulted(position: number): Column | undefined {
-    return this.values[position] === undefined ? this.columns[position] : undefined;
-  }
-
-  adopt(journal: Journal, column: Column, value: unknown): void {
-    if (fieldsOf(this.record)[column.property] === null) journal.set(this.record, column, value);
-    this.after[column.index] = snapshotOf(column, value);
-  }
 }
 
 /** No server promises RETURNING's order. Given keys identify the rows, and generated numbers rise in the order of VALUES. */

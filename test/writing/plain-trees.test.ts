@@ -147,7 +147,8 @@ test('a tree is saved in the same way whether or not anything listens to its rec
     expect(unheard).toEqual(heard);
     outcomes.add(heard.seen[0]);
   });
-  await fc.assert(property, { seed: 6, numRuns: 80 });
+  const examples = Object.keys(MEDDLING).map((meddle) => [{ bedsAttributes: [{}, { bedsAttributes: [{}] }] }, meddle]);
+  await fc.assert(property, { seed: 6, numRuns: 80, examples: examples as never });
   expect(outcomes).toEqual(new Set(['saved', 'RecordInvalid', 'NotNullViolation']));
 });
 
