@@ -21,8 +21,8 @@ export interface FetchOptions extends Rules {
   readonly strict?: boolean | undefined;
 }
 
-/** The keys of one statement, which begin at `start` among all the owners' keys. */
-type Chunk = Extract<Anchor, { kind: 'keys' }> & { readonly start: number };
+/** The keys of one statement, which begin at `offset` among all the owners' keys. */
+type Chunk = Extract<Anchor, { kind: 'keys' }> & { readonly offset: number };
 
 /**
  * Whether the database must say which key each row matched: for text, which its collation compares;
@@ -46,7 +46,7 @@ function keyChunks({ dialect }: Engine, route: Route, keys: readonly Key[]): Chu
   const span = ranges ? spanOf(dialect, to, keys) : undefined;
   const lists = span ? [keys] : chunksOf(keys, (report === 'positions' ? mostTableKeys : mostKeys)(to[0]!.length));
   let end = 0;
-  return lists.map((list) => ({ kind: 'keys', keys: list, report, span, start: (end += list.length) - list.length }));
+  return lists.map((list) => ({ kind: 'keys', keys: list, report, span, offset: (end += list.length) - list.length }));
 }
 
 /** Under `anyOf`, a row comes once from each statement that names one of its owners. */
@@ -61,16 +61,21 @@ function mayRepeatRows(route: Route, isOnlyStatement: boolean): boolean {
   );
 }
 
-function placeReaders(route: Route, owners: Owners, { report, start, keys }: Chunk, layout: Layout): Readers['places'] {
+function placeReaders(
+  route: Route,
+  owners: Owners,
+  { report, offset, keys }: Chunk,
+  layout: Layout,
+): Readers['places'] {
   if (report === 'none') return [() => 0];
   return layout.owner.map((positions) => {
-    if (report === 'positions') return (row: Row) => start + Number(row[positions[0]!]);
+    if (report === 'positions') return (row: Row) => offset + Number(row[positions[0]!]);
     const idOf = keyReader(positions, route[0]!.hop.to[0]!);
-    const end = start + keys.length;
+    const end = offset + keys.length;
     return (row: Row) => {
       const place = owners.placeOf(idOf(row));
       // Under `anyOf`, a row may also name an owner of another chunk, which fetches it again.
-      return place !== undefined && place >= start && place < end ? place : undefined;
+      return place !== undefined && place >= offset && place < end ? place : undefined;
     };
   });
 }

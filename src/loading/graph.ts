@@ -13,7 +13,7 @@ import { chunksOf, mostTableKeys } from '../sql/chunks.js';
 import { selectRecursively } from '../sql/recursive.js';
 import { lastQuery } from '../sql/route.js';
 import type { Route } from '../sql/route.js';
-import { append, uniqueBy } from '../support/lists.js';
+import { addNew, append, uniqueBy } from '../support/lists.js';
 import { planJoinRecords } from './fetch.js';
 import { createOrigin, joinReader, recordReader, rowIdentifier, keyReader } from './rows.js';
 import { markSiblings } from './siblings.js';
@@ -123,7 +123,7 @@ export async function loadGraph(
     if (uncovered.length > 0) await graph.cover(uncovered, maxDepth === undefined ? undefined : maxDepth - depth);
     const next: Rec[] = [];
     const reach = (member: Rec): void => {
-      if (reached.size === reached.add(member).size || !association.owner.includes(metaOfRecord(member))) return;
+      if (!addNew(reached, member) || !association.owner.includes(metaOfRecord(member))) return;
       if (!graph.isOwn(member)) {
         if (isStart.has(member)) return;
         graph.keep(member);

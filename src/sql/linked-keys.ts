@@ -6,6 +6,7 @@ import type { Key } from '../mapping/keys.js';
 import { TableScope } from './compiler.js';
 import { renderKeys } from './conditions.js';
 import { columnTerms, rowsByKey } from './query.js';
+import type { Condition } from './query.js';
 import { createCompiler } from './select.js';
 import { compileRecords } from './templates.js';
 
@@ -29,4 +30,14 @@ export function lockingLinkedKeysStatement(engine: Engine, { toJoin, fromJoin }:
   const select = `select ${compiler.selectable(links, fromJoin.from[0]!)} from ${from}`;
   const { sql, bindings } = raw`${select} where ${renderKeys(compiler, owners, toJoin.from, [ownerKey])} for update`;
   return { sql, bindings, effect: 'lock', subjects: compiler.subjects };
+}
+
+/** For a statement on the join table: a row whose member is gone, or hidden by a view or a policy, is not a link. */
+export function leadsToMember(engine: Engine, { toJoin, fromJoin, target }: Habtm): Condition {
+  const compiler = createCompiler(engine);
+  const scope = new TableScope();
+  const links = scope.add(toJoin.target);
+  const members = scope.add(target);
+  const linked = `${compiler.reference(members, target.key[0]!)} = ${compiler.reference(links, fromJoin.from[0]!)}`;
+  return { kind: 'sql', sql: raw`exists (select 1 from ${compiler.tableAs(target, members.alias)} where ${linked})` };
 }

@@ -38,10 +38,16 @@ export function runsOf<T>(items: readonly T[], keyOf: (item: T) => unknown): T[]
   return runs;
 }
 
+/** Adds the item, and says whether the set lacked it. */
+export function addNew<T>(set: Set<T>, item: T): boolean {
+  const { size } = set;
+  return set.add(item).size > size;
+}
+
 /** Keeps the first item of each key. */
 export function uniqueBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[] {
   const seen = new Set<unknown>();
-  return items.filter((item) => seen.size < seen.add(keyOf(item)).size);
+  return items.filter((item) => addNew(seen, keyOf(item)));
 }
 
 /** `flatMap`, which V8 runs several times slower than this. */

@@ -52,7 +52,7 @@ export class Progress {
   readonly unvalidated = new Set<Rec>();
   readonly updated = new Set<Rec>();
   /** The records of one insert share an origin, which therefore stands for them. */
-  readonly inserts = new Set<Origin | undefined>();
+  readonly inserts = new Set<Origin>();
   /** Records whose row is locked, and whose stored keys are therefore current. */
   readonly locked = new Set<Rec>();
   /** The object that a record was added to or removed from, whose counters in memory follow. */
@@ -81,7 +81,8 @@ export class Progress {
   }
 
   hasInserted(record: Rec): boolean {
-    return this.inserts.has(stateOf(record).origin);
+    const { origin } = stateOf(record);
+    return origin !== undefined && this.inserts.has(origin);
   }
 
   hasWritten(record: Rec): boolean {

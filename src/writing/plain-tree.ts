@@ -6,13 +6,15 @@ import { AWAITING_KEY, firstSlot, freshened } from '../records/slot.js';
 import type { Link, Slot } from '../records/slot.js';
 import { isMarked, isNew, isPersisted, metaOfRecord, modelEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
-import { cached, concatMap } from '../support/lists.js';
+import { addNew, cached, concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly } from './autosave.js';
+import type { Holding } from './autosave.js';
 import { insertRecords } from './insert.js';
 import { takeDue } from './links/slots.js';
 import { hasUniqueness } from './operation.js';
 import type { Operation } from './operation.js';
 import { tendedParents } from './parents.js';
+import { saveMembers } from './save-associated.js';
 import { pointAtOwner } from './staging/pointers.js';
 import { reservedSeat } from './staging/replacements.js';
 import { castColumns } from './validation/attributes.js';
@@ -24,10 +26,11 @@ import { hasErrors } from './validation/validate.js';
 /** The new members of one association, for all the owners of a level. */
 export interface Branch {
   readonly association: Has;
-  readonly owners: readonly Rec[];
-  /** For each owner. */
+  readonly holdings: readonly Holding[];
+  /** For each holding. */
   readonly links: readonly (readonly Link[])[];
   readonly records: readonly Rec[];
+  readonly below: readonly Branch[];
 }
 
 interface Traits {
@@ -66,12 +69,11 @@ function traitsOf({ engine }: Operation, model: Meta): Traits {
 
 function isSettledParent({ association, staged, records }: Slot): boolean {
   const parent = records[0];
-  return !staged && (!parent || (association.autosave !== true && isPersisted(parent) && !isMarked(parent)));
+  const isLeftAlone = association.autosave !== true && !association.validate;
+  return !staged && (!parent || (isLeftAlone && isPersisted(parent) && !isMarked(parent)));
 }
 
 class Survey {
-  /** Each after the branch of its owners, in the order of any other save. */
-  readonly branches: Branch[] = [];
   readonly #seen = new Set<Rec>();
   readonly #traits = new Map<Meta, Traits>();
   readonly #traitsOf = (model: Meta): Traits => traitsOf(this.op, model);
@@ -83,7 +85,7 @@ class Survey {
     const { meta, status } = stateOf(record);
     const traits = cached(this.#traits, meta, this.#traitsOf);
     if (status !== 'new' || !traits.isPlain || isMarked(record) || hasErrors(record)) return false;
-    if (this.#seen.size === this.#seen.add(record).size || castColumns(record)) return false;
+    if (!addNew(this.#seen, record) || castColumns(record)) return false;
 
     let parents = 0;
     for (let slot = firstSlot(record); slot; slot = slot.next) {
@@ -99,46 +101,58 @@ class Survey {
     return (verdicts.size > 0 ? verdicts.get(record) : undefined) ?? isEvidentlyValid;
   }
 
-  admitsMembersOf(level: readonly Rec[], depth: number): boolean {
+  /** In the order of any other save. There are none if a member, at any depth, is not admitted. */
+  branchesOf(level: readonly Rec[], depth: number): Branch[] | undefined {
     const { saving } = this.op.progress;
+    const branches: Branch[] = [];
     for (const [association, all] of holdingsOf(level, ({ kind }) => kind !== 'belongsTo')) {
       const holdings = all.filter(({ slot }) => slot.staged ?? slot.records.length > 0);
       if (holdings.length === 0) continue;
-      if (depth === DEEPEST_TREE || !isPlainHas(association)) return false;
-      if (!holdings.every(({ slot }) => stagesOnlyItsMembers(slot))) return false;
+      if (depth === DEEPEST_TREE || !isPlainHas(association)) return undefined;
+      const links = holdings.map(({ slot }) => slot.staged?.added.slice() ?? []);
+      if (!holdings.every(({ slot }, index) => stagesOnly(slot, links[index]!))) return undefined;
 
-      const links = holdings.map(({ slot }) => slot.staged!.added.slice());
       const inverse = parentSidesOf(association)[0];
       const admitted = ({ owner, record }: Link): boolean =>
         this.admits(record, owner, inverse) && !saving.has(record) && !reservedSeat(record);
-      if (!links.every((own) => own.every(admitted))) return false;
+      if (!links.every((own) => own.every(admitted))) return undefined;
       const records = concatMap(holdings, ({ slot }) => slot.records);
-      this.branches.push({ association, owners: holdings.map(({ owner }) => owner), links, records });
-      if (!this.admitsMembersOf(records, depth + 1)) return false;
+      const below = this.branchesOf(records, depth + 1);
+      if (!below) return undefined;
+      branches.push({ association, holdings, links, records, below });
     }
-    return true;
+    return branches;
   }
 }
 
-function stagesOnlyItsMembers(slot: Slot): boolean {
+/** Whether these links are all that the slot holds and stages. */
+function stagesOnly(slot: Slot, links: readonly Link[]): boolean {
   const { staged, records } = slot;
   if (!staged || staged.replace || staged.ids || staged.nested) return false;
-  return staged.added.length === records.length && holdsOnly(slot, staged.added);
+  return staged.added.length === links.length && records.length === links.length && holdsOnly(slot, links);
 }
 
 /** The branches below these records of one table, if all of it is new, valid and plain. Nothing changes but casts. */
 export function plainBranches(op: Operation, roots: readonly Rec[]): Branch[] | undefined {
   if (!isNew(roots[0]!) || hasListeners(metaOfRecord(roots[0]!))) return undefined;
   const survey = new Survey(op);
-  return roots.every((root) => survey.admits(root)) && survey.admitsMembersOf(roots, 0) ? survey.branches : undefined;
+  return roots.every((root) => survey.admits(root)) ? survey.branchesOf(roots, 0) : undefined;
+}
+
+async function insertBranch(op: Operation, { association, holdings, links, records, below }: Branch): Promise<void> {
+  // The application may have staged something else while the owners were being inserted.
+  if (!holdings.every(({ slot }, index) => stagesOnly(slot, links[index]!)))
+    return await saveMembers(
+      op,
+      holdings.map(({ owner }) => owner),
+    );
+  const point = ({ owner, record }: Link): void => pointAtOwner(op.journal, owner, association, record);
+  links.forEach((own) => own.forEach(point));
+  await insertTree(op, records, below);
+  holdings.forEach(({ owner }, index) => takeDue(op, association, owner, links[index]!));
 }
 
 export async function insertTree(op: Operation, roots: readonly Rec[], branches: readonly Branch[]): Promise<void> {
   await insertRecords(op, roots);
-  for (const { association, owners, links, records } of branches) {
-    const point = ({ owner, record }: Link): void => pointAtOwner(op.journal, owner, association, record);
-    links.forEach((own) => own.forEach(point));
-    await insertRecords(op, records);
-    owners.forEach((owner, index) => takeDue(op, association, owner, links[index]!));
-  }
+  for (const branch of branches) await insertBranch(op, branch);
 }

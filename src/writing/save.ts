@@ -82,6 +82,7 @@ async function saveBatch(op: Operation, records: readonly Rec[]): Promise<void> 
   let branches = plainBranches(op, records);
   if (!branches) {
     await ensureValid(op, records);
+    // A tree that only needed validating is plain now.
     branches = plainBranches(op, records);
   }
   if (branches) return await insertTree(op, records, branches);

@@ -7,7 +7,12 @@ class Post extends Model {
   @column('integer') declare id: number;
 
   @habtm(() => Tag) declare tags;
+  @habtm(() => ShownTag, { joinTable: 'posts_tags', associationForeignKey: 'tag_id' }) declare shownTags;
   declare tagIds: number[];
+}
+
+class ShownTag extends Model {
+  @column('integer') declare id: number;
 }
 
 class Tag extends Model {
@@ -20,13 +25,14 @@ const link = (...tags) => context.db.knex('posts_tags').insert(tags.map((tag_id)
 const linked = () =>
   context.db.knex('posts_tags').where({ post_id: 1 }).whereNotNull('tag_id').orderBy('tag_id').pluck('tag_id');
 
-beforeAll(() =>
-  createTables(context.db, {
+beforeAll(async () => {
+  await createTables(context.db, {
     posts: { id: 'integer' },
     tags: { id: 'integer', name: 'string' },
     posts_tags: { id: false, post_id: 'integer indexed', tag_id: 'integer' },
-  }),
-);
+  });
+  await context.db.knex.raw('create view shown_tags as select id from tags where id <> 2');
+});
 
 beforeEach(async () => {
   const { knex } = context.db;
@@ -53,14 +59,19 @@ describe.each([
     expect(await context.rows('posts_tags', 'post_id', 'tag_id')).toEqual([{ post_id: 2, tag_id: 1 }]);
   });
 
-  test('keeps every join row of a member that stays, and none of one that leaves or no longer exists', async () => {
-    await link(1, 1, 2, 2, 99, null);
+  test('keeps every join row of a member that stays, and none of one that leaves', async () => {
+    await link(1, 1, 2, 2, null);
     const post = await Post.find(1);
     await run(() => post.tags.setIds([1, 3]));
-    expect([await linked(), post.tagIds]).toEqual([
-      [1, 1, 3],
-      [1, 1, 3],
-    ]);
+    expect(await linked()).toEqual([1, 1, 3]);
+    expect(post.tagIds).toEqual([1, 1, 3]);
+  });
+
+  test('leaves the join rows of what is gone, or hidden from its model', async () => {
+    await link(1, 2, 99);
+    const post = await Post.find(1);
+    await run(() => post.shownTags.setIds([3]));
+    expect(await linked()).toEqual([2, 3, 99]);
   });
 
   test('refuses the id of a member that no longer exists', async () => {
@@ -110,6 +121,18 @@ test.skipIf(dialect === 'sqlite')('setIds sees what was committed after its tran
     await post.tags.setIds([4, 3]);
   });
   expect(await linked()).toEqual([3, 4]);
+});
+
+test.skipIf(dialect === 'sqlite')('setIds does not set a member back to what the transaction first saw', async () => {
+  await link(1);
+  const post = await Post.find(1);
+  const [tag] = await post.tags;
+  await afterReading(async () => {
+    await context.db.knex('tags').where({ id: 1 }).update({ name: 'renamed' });
+    await tag.lock();
+    await post.tags.setIds([1, 2]);
+  });
+  expect([tag.name, tag.changes]).toEqual(['renamed', {}]);
 });
 
 test('setIds takes the same few statements inside a transaction, whatever the lists', async () => {

@@ -17,9 +17,11 @@ class Bed extends Model {
   @column('integer') declare id: number;
   @column('integer') declare gardenId: number;
   @column('integer') declare bedId: number;
+  @column('integer') declare labelId: number;
   @column('integer') declare size: number;
 
   @belongsTo(() => Garden, { optional: true }) declare garden;
+  @belongsTo(() => Sign, { optional: true, validate: true }) declare label;
   @hasMany(() => Bed, { nestedAttributes: true }) declare beds;
   @hasMany(() => Plant, { nestedAttributes: true, indexErrors: true }) declare plants;
   @hasOne(() => Sign, { as: 'place', nestedAttributes: true }) declare sign;
@@ -50,7 +52,7 @@ const TABLES = ['gardens', 'beds', 'plants', 'signs'];
 beforeAll(() =>
   createTables(context.db, {
     gardens: { name: 'string' },
-    beds: { garden_id: 'integer', bed_id: 'integer', size: 'integer default 7' },
+    beds: { garden_id: 'integer', bed_id: 'integer', label_id: 'integer', size: 'integer default 7' },
     plants: { bed_id: 'integer', nursery_id: 'integer', colour: 'string not null default "green"' },
     signs: { place_id: 'integer', place_type: 'string', words: 'string' },
   }),
@@ -83,6 +85,10 @@ const MEDDLING = {
   'a bed in two collections': (root) => root.plots.set(root.beds.loaded.slice(0, 1)),
   'a value that is not cast yet': (root) => root.beds.loaded.forEach((member) => (member.size = ' 3 ')),
   'a key pointed elsewhere': (root) => root.beds.loaded.forEach((member) => (member.gardenId = 1)),
+  'a stored parent that is validated, and no longer valid': async (root) => {
+    const label = await Sign.create({ words: 'Beans', place: await Garden.find(1) } as never);
+    root.beds.loaded[0]?.label.set(Object.assign(label, { words: '' }));
+  },
   'a marked bed': (root) => root.beds.loaded[0]?.markForDestruction(),
 };
 
@@ -115,7 +121,7 @@ function inMemory(record) {
 async function outcomeOf(attributes, meddle) {
   await emptyTables(context.db, ...TABLES);
   const root = Garden.new(withParents(attributes, await Garden.create({ name: 'nursery' })));
-  meddle(root);
+  await meddle(root);
   const seen: unknown[] = [];
   const save = async () =>
     seen.push(
@@ -161,6 +167,17 @@ test('a record that is built while the tree is being written waits for the next 
   expect(await Bed.pluck('size')).toEqual([1]);
   await root.save();
   expect(await Bed.where({ garden: root }).order('id').pluck('size')).toEqual([1, 2]);
+});
+
+test('a record that is dropped while its owner is being written is not inserted', async () => {
+  await emptyTables(context.db, ...TABLES);
+  const root = Garden.new({ bedsAttributes: [{ size: 1, bedsAttributes: [{ size: 3 }] }, { size: 2 }] } as never);
+  const stop = context.db.onQuery(
+    ({ sql }) => /^insert into .gardens/.test(sql) && root.beds.set(root.beds.loaded.slice(1)),
+  );
+  await root.save();
+  stop();
+  expect(await Bed.pluck('size')).toEqual([2]);
 });
 
 test('an invalid record at the end of a long chain fails the whole save', async () => {

@@ -1,16 +1,18 @@
 import { extendLocks } from '../../database/cluster-locks.js';
 import type { Row } from '../../database/dialects/dialect.js';
 import { execute } from '../../database/execute.js';
-import { keyReader } from '../../loading/rows.js';
 import type { Association, Habtm } from '../../mapping/association.js';
-import { decode } from '../../mapping/column.js';
+import { Uncastable } from '../../mapping/casts.js';
+import type { Column } from '../../mapping/column.js';
+import { keyId } from '../../mapping/keys.js';
 import type { Key } from '../../mapping/keys.js';
 import { isText } from '../../mapping/value-types.js';
 import { reuse } from '../../records/attach.js';
-import { slotOf } from '../../records/slot.js';
-import { identityOf, metaOfRecord } from '../../records/state.js';
+import { findSlot, slotOf } from '../../records/slot.js';
+import type { Slot } from '../../records/slot.js';
+import { identityOf, metaOfRecord, modelEngine } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { linkedKeysStatement, lockingLinkedKeysStatement } from '../../sql/linked-keys.js';
+import { leadsToMember, linkedKeysStatement, lockingLinkedKeysStatement } from '../../sql/linked-keys.js';
 import { isScoped } from '../../sql/route.js';
 import type { Operation } from '../operation.js';
 import { primaryKeyOf, vanished } from '../rows.js';
@@ -22,12 +24,13 @@ import { lockOwners, yieldsToOtherSide } from './locks.js';
 // `setIds` on a `habtm` whose join rows say all there is to know, so that the members that leave need not be loaded.
 
 /** No scope, subclass or collation decides who is a member, and no callback or other side's lock needs the records. */
-export function isBareJoinTable(association: Association): association is Habtm {
+export function isBareJoinTable({ engine }: Operation, association: Association): association is Habtm {
   if (association.kind !== 'habtm' || Object.keys(association.hooks).length > 0) return false;
   const { toJoin, target, path } = association;
   const { columns } = toJoin.target;
   const hasPlainKeys = columns.length === 2 && !columns.some(({ type }) => isText(type));
-  return hasPlainKeys && !target.parent && !isScoped(path) && !yieldsToOtherSide(association);
+  const isWholeTable = !target.parent && !isScoped(path) && modelEngine(target, engine) === engine;
+  return hasPlainKeys && isWholeTable && !yieldsToOtherSide(association);
 }
 
 /** Locks the owner, and reads the keys of its join rows as they are then. */
@@ -46,10 +49,22 @@ async function lockLinks(op: Operation, owner: Rec, association: Habtm): Promise
   return rows;
 }
 
+/** A key that no record could have links nothing. */
+function keysIn(rows: readonly Row[], { type }: Column): Key[] {
+  const keys = rows.map((row) => (row[0] === null ? null : type.decode(row[0])));
+  return keys.filter((key) => key !== null && !(key instanceof Uncastable));
+}
+
+function inMemory(slot: Slot | undefined): Rec[] {
+  return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];
+}
+
+/** The snapshot will do, unless it lacks a member that is newer, or would set one in memory back. */
 async function findTargets(op: Operation, owner: Rec, association: Habtm, ids: readonly unknown[]): Promise<Rec[]> {
-  let records = await lookUpTargets(owner, association, ids);
-  // A member may be newer than the transaction's snapshot.
-  if (op.freshness && records.includes(undefined)) records = await lookUpTargets(owner, association, ids, op.freshness);
+  const lock = inMemory(findSlot(owner, association)).length > 0 ? op.freshness : undefined;
+  let records = await lookUpTargets(owner, association, ids, lock);
+  if (lock !== op.freshness && records.includes(undefined))
+    records = await lookUpTargets(owner, association, ids, op.freshness);
   assertFound(association, ids, records);
   return records;
 }
@@ -63,7 +78,7 @@ function holdMembers(
   linkCounts: Map<unknown, number>,
 ): void {
   const slot = op.journal.edit(slotOf(owner, association));
-  const known = [...(displacedFrom(slot) ?? []), ...slot.records].filter((own) => linkCounts.has(identityOf(own)));
+  const known = inMemory(slot).filter((own) => linkCounts.has(identityOf(own)));
   const { records } = reuse(known, { records: wanted });
   slot.reset();
   slot.load = 'full';
@@ -78,19 +93,18 @@ export async function replaceJoinIds(
   association: Habtm,
   ids: readonly unknown[],
 ): Promise<void> {
-  const rows = (await lockLinks(op, owner, association)).filter((row) => row[0] !== null);
-  const wanted = await findTargets(op, owner, association, ids);
   const { key } = association.target;
-  const idOf = keyReader([0], key);
+  const linked = keysIn(await lockLinks(op, owner, association), key[0]!);
+  const wanted = await findTargets(op, owner, association, ids);
   // Without a unique index, a member may have several join rows.
   const linkCounts = new Map<unknown, number>();
-  rows.forEach((row) => linkCounts.set(idOf(row), (linkCounts.get(idOf(row)) ?? 0) + 1));
+  linked.map((own) => keyId(own, key)).forEach((id) => linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1));
   const wantedIds = new Set(wanted.map(identityOf));
-  const leaving: Key[] = rows.filter((row) => !wantedIds.has(idOf(row))).map((row) => decode(key[0]!, row[0]));
+  const leaving = linked.filter((own) => !wantedIds.has(keyId(own, key)));
   const joining = wanted.filter((record) => !linkCounts.has(identityOf(record)));
 
   holdMembers(op, owner, association, wanted, linkCounts);
-  await deleteLinks(op, association, owner, leaving);
+  await deleteLinks(op, association, owner, leaving, leadsToMember(op.engine, association));
   await insertLinks(
     op,
     association,

@@ -32,10 +32,16 @@ export function deleteJoinRows(
   return changeOwned(op, [{ name, hop: toJoin, query: where(blankQuery(toJoin.target), ...conditions) }], owners);
 }
 
-export async function deleteLinks(op: Operation, association: Habtm, owner: Rec, keys: readonly Key[]): Promise<void> {
+export async function deleteLinks(
+  op: Operation,
+  association: Habtm,
+  owner: Rec,
+  keys: readonly Key[],
+  ...conditions: readonly Condition[]
+): Promise<void> {
   const { from } = association.fromJoin;
   for (const chunk of chunksOf(keys, mostKeys(from.length)))
-    await deleteJoinRows(op, association, [owner], keyIn(from, chunk));
+    await deleteJoinRows(op, association, [owner], keyIn(from, chunk), ...conditions);
 }
 
 export async function insertLinks(

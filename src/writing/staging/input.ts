@@ -15,6 +15,7 @@ import { lineageOf } from '../../mapping/registry.js';
 import { isRecord, metaOfRecord } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { assertTarget } from '../../sql/parse-conditions.js';
+import { addNew } from '../../support/lists.js';
 import { suggest } from '../../support/options.js';
 import { isBlankText, isPlainObject, kindOf, quoted } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
@@ -78,7 +79,7 @@ export function checkIds(association: Association, given: unknown): unknown[] {
     if (id === null || isBlankText(id)) continue;
     const cast = castKey(id, key);
     if (cast !== null) {
-      if (seen.size < seen.add(keyId(cast, key)).size) ids.push(cast);
+      if (addNew(seen, keyId(cast, key))) ids.push(cast);
     } else if (['string', 'number', 'bigint'].includes(typeof id) || (key.length > 1 && Array.isArray(id))) {
       ids.push(id);
     } else {

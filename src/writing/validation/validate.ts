@@ -85,6 +85,7 @@ async function notify(op: Operation, records: readonly Rec[], event: Event): Pro
   return !(await catchAbort(record, () => runCallbacks(record, event, actionOf(record))));
 }
 
+/** `plain-tree.ts` takes a record for valid when none of these steps has anything to ask, so it must know of each. */
 async function validateBatch(op: Operation, records: readonly Rec[]): Promise<boolean> {
   const hasCallback = listensTo(metaOfRecord(records[0]!), 'beforeValidation');
   records.forEach((record) => stateOf(record).rare?.errors?.clear());
