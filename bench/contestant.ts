@@ -37,6 +37,10 @@ export interface Contestant {
   tree?(rootId: number): PromiseLike<object>;
   /** The first users, with the `tasks` that they own or are assigned. */
   usersWithTasks?(count: number): PromiseLike<object[]>;
+  /** `usersWithPostsAndComments` for the users with even ids, whose posts' ids fill no range. */
+  evenUsersWithPostsAndComments?(): PromiseLike<object[]>;
+  /** `insertGraph`, with something listening to every model. */
+  insertObservedGraph?(user: NewUser): PromiseLike<object>;
 
   /** Reads a result, outside the timing. By default a column is the property of its name, and so is an association. */
   column?(record: object, name: string): unknown;

@@ -83,7 +83,7 @@ function report(title: string, results: Map<string, Map<string, Sample[]>>, metr
     return [
       `${workload} ${description}`,
       `${median(floor).toFixed(1)} ms`,
-      metric === 'wallMs' ? target.toFixed(1) : '',
+      metric === 'wallMs' ? (target?.toFixed(1) ?? '–') : '',
       ...cells,
     ];
   });

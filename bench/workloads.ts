@@ -12,8 +12,8 @@ export interface Shape {
 export interface Workload {
   title: string;
   method: keyof Contestant;
-  /** The most that kinrecord may take, as a multiple of the floor's time. */
-  target: number;
+  /** The most that kinrecord may take, as a multiple of the floor's time. Rows that only show a slower case have none. */
+  target?: number;
   /** Timings in each round, of which the median counts. Short workloads need several. */
   repeats: number;
   before?(admin: Connection): Promise<unknown>;
@@ -72,6 +72,17 @@ interface Graph {
   posts: { id: number; title: string; comments: { id: number; body: string }[] }[];
 }
 
+async function storedGraph(admin: Connection, result: unknown): Promise<unknown> {
+  const sql =
+    "select concat_ws(' ', p.user_id, p.id, p.title, c.id, c.body) from posts p join comments c on c.post_id = p.id where p.id > ?";
+  const rows = new Set(((await admin.query({ sql, rowsAsArray: true }, [POSTS]))[0] as unknown[]).flat());
+  const { id, posts } = result as Graph;
+  const held = posts.flatMap((saved) =>
+    saved.comments.map((reply) => [id, saved.id, saved.title, reply.id, reply.body].join(' ')),
+  );
+  return { rows: rows.size, matching: held.filter((line) => rows.has(line)).length };
+}
+
 export const WORKLOADS: Record<string, Workload> = {
   W1: {
     title: 'find by id, 2,000 times',
@@ -121,16 +132,7 @@ export const WORKLOADS: Record<string, Workload> = {
     shape: graph,
     run: (c) => c.insertGraph(NEW_USER),
     after: removeAdded,
-    async stored(admin, result) {
-      const sql =
-        "select concat_ws(' ', p.user_id, p.id, p.title, c.id, c.body) from posts p join comments c on c.post_id = p.id where p.id > ?";
-      const rows = new Set(((await admin.query({ sql, rowsAsArray: true }, [POSTS]))[0] as unknown[]).flat());
-      const { id, posts } = result as Graph;
-      const held = posts.flatMap((saved) =>
-        saved.comments.map((reply) => [id, saved.id, saved.title, reply.id, reply.body].join(' ')),
-      );
-      return { rows: rows.size, matching: held.filter((line) => rows.has(line)).length };
-    },
+    stored: storedGraph,
   },
   W7: {
     title: 'replace 100 tag ids, half differing, 50 times',
@@ -169,5 +171,21 @@ export const WORKLOADS: Record<string, Workload> = {
     repeats: 3,
     shape: { ...user, associations: { tasks: { columns: ['id', 'owner_id', 'assignee_id', 'title'] } } },
     run: (c) => c.usersWithTasks(100),
+  },
+  W11: {
+    title: 'W3 for every second user, so that ids fill no range',
+    method: 'evenUsersWithPostsAndComments',
+    repeats: 3,
+    shape: graph,
+    run: (c) => c.evenUsersWithPostsAndComments(),
+  },
+  W12: {
+    title: 'W6 with an `afterCommit` observer on every model',
+    method: 'insertObservedGraph',
+    repeats: 5,
+    shape: graph,
+    run: (c) => c.insertObservedGraph(NEW_USER),
+    after: removeAdded,
+    stored: storedGraph,
   },
 };

@@ -1,7 +1,7 @@
-import { connect, gt, recursive } from '../build.js';
+import { connect, gt, recursive, sql } from '../build.js';
 import { POOL_SIZE } from '../contestant.js';
 import type { NewUser, Open } from '../contestant.js';
-import { Location, Post, User } from '../models.js';
+import { Comment, Location, Post, User } from '../models.js';
 
 export function insertGraph({ name, email, active, at, posts }: NewUser): Promise<User> {
   const postsAttributes = posts.map(({ title, body, views, comments }) => ({
@@ -33,6 +33,12 @@ export const open: Open = async (url) => {
     lazyUsers: async (count) => await Promise.all((await Post.order('id').limit(count)).map((post) => post.user)),
     tree: (rootId) => Location.preload({ locations: recursive() }).find(rootId),
     usersWithTasks: (count) => User.order('id').limit(count).preload('tasks'),
+    evenUsersWithPostsAndComments: () => User.where(sql`id % 2 = 0`).preload({ posts: 'comments' }),
+    async insertObservedGraph(user) {
+      const observer = { afterCommit: (): void => undefined };
+      const stops = [User.observe(observer), Post.observe(observer), Comment.observe(observer)];
+      return await insertGraph(user).finally(() => stops.forEach((stop) => stop()));
+    },
 
     column: (record, name) =>
       Reflect.get(

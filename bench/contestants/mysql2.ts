@@ -1,7 +1,7 @@
 import mysql from 'mysql2/promise';
 import type { Connection, Pool, ResultSetHeader } from 'mysql2/promise';
 import { POOL_SIZE } from '../contestant.js';
-import type { Open } from '../contestant.js';
+import type { Contestant, Open } from '../contestant.js';
 import { difference, idsOf, insertLevels, nest, numbered, stitchedReads } from './by-hand.js';
 import type { Row } from './by-hand.js';
 
@@ -32,6 +32,25 @@ export const open: Open = async (uri) => {
     }
   }
 
+  const insertGraph: Contestant['insertGraph'] = (user) =>
+    atomically((connection) =>
+      insertLevels(user, async (table, rows) => {
+        const values = rows.map((row) => Object.values(row));
+        return numbered(
+          rows,
+          (
+            await query<ResultSetHeader>(
+              connection,
+              'insert into ?? (??) values ?',
+              table,
+              Object.keys(rows[0]!),
+              values,
+            )
+          ).insertId,
+        );
+      }),
+    );
+
   return {
     findPost,
     ...stitchedReads({
@@ -45,24 +64,8 @@ export const open: Open = async (uri) => {
         query(pool, 'select tags.*, post_id from posts_tags join tags on tags.id = tag_id where post_id in (?)', ids),
     }),
 
-    insertGraph: (user) =>
-      atomically((connection) =>
-        insertLevels(user, async (table, rows) => {
-          const values = rows.map((row) => Object.values(row));
-          return numbered(
-            rows,
-            (
-              await query<ResultSetHeader>(
-                connection,
-                'insert into ?? (??) values ?',
-                table,
-                Object.keys(rows[0]!),
-                values,
-              )
-            ).insertId,
-          );
-        }),
-      ),
+    insertGraph,
+    insertObservedGraph: insertGraph,
 
     replaceTags: (postId, wanted) =>
       atomically(async (connection) => {
@@ -100,6 +103,13 @@ export const open: Open = async (uri) => {
         if (task.assignee_id !== task.owner_id) lists.get(task.assignee_id)?.push(task);
       }
       return users;
+    },
+
+    async evenUsersWithPostsAndComments() {
+      const users = await query(pool, 'select * from users where id % 2 = 0');
+      const posts = await query(pool, 'select * from posts where user_id in (?)', idsOf(users));
+      const comments = await query(pool, 'select * from comments where post_id in (?)', idsOf(posts));
+      return nest(users, 'posts', nest(posts, 'comments', comments, 'post_id'), 'user_id');
     },
 
     close: () => pool.end(),
