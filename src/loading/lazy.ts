@@ -82,10 +82,9 @@ async function fetchAhead(request: Request, owner: Rec): Promise<Members[]> {
 }
 
 function findBatch(path: Path, signature: string, context: number, engine: Engine): Batch | undefined {
-  return pending
-    .get(path)
-    ?.get(signature)
-    ?.find(({ request }) => request.context === context && request.engine === engine);
+  for (const batch of pending.get(path)?.get(signature) ?? [])
+    if (batch.request.context === context && batch.request.engine === engine) return batch;
+  return undefined;
 }
 
 function openBatch(request: Request, owner: Rec): Batch {
@@ -109,9 +108,9 @@ function openBatch(request: Request, owner: Rec): Batch {
   return batch;
 }
 
-function joinBatch(request: Request, owner: Rec): Batch {
+function joinBatch(request: Request, owner: Rec, found: Batch | undefined): Batch {
   const batch =
-    findBatch(request.path, request.signature, request.context, request.engine) ?? openBatch(request, owner);
+    found ?? findBatch(request.path, request.signature, request.context, request.engine) ?? openBatch(request, owner);
   if (!batch.owners.has(owner)) batch.owners.set(owner, batch.owners.size);
   return batch;
 }
@@ -144,13 +143,14 @@ function startLoad(owner: Rec, association: Association, batched: boolean): Memb
   if (!batched || !engine.settings.autoBatch) return fetchAlone({ association, engine, route }, owner);
   const context = contextId();
   // Without scopes, a load asks what the others of its batch ask.
-  let request = scoped ? undefined : findBatch(path, '', context, engine)?.request;
+  const open = scoped ? undefined : findBatch(path, '', context, engine);
+  let request = open?.request;
   if (!request) {
     const question = (scoped ? questionOf : plainQuestion)(engine, route);
     if (!question) return fetchAlone({ association, engine, route }, owner);
     request = { association, engine, route, path, context, signature: question.signature, engines: question.engines };
   }
-  return Lookahead.of(owner, request)?.take(owner, id, request) ?? joinBatch(request, owner);
+  return Lookahead.take(owner, id, request) ?? joinBatch(request, owner, open);
 }
 
 const exempt = new WeakSet<Rec>();

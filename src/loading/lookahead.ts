@@ -81,12 +81,19 @@ export class Lookahead {
     );
   }
 
+  /** Members that were fetched ahead for this owner, if they still serve. */
+  static take(owner: Rec, keyId: unknown, now: Circumstances): Members | undefined {
+    const { origin } = stateOf(owner);
+    const lookahead = origin && lookaheads.get(origin)?.get(now.path)?.get(now.signature);
+    return lookahead && lookahead.#take(owner, keyId, now);
+  }
+
   #current({ context, engines }: Circumstances): Run | undefined {
     const run = this.#run;
     return run?.context === context && run.writes === writesOf(engines) ? run : undefined;
   }
 
-  take(owner: Rec, keyId: unknown, now: Circumstances): Members | undefined {
+  #take(owner: Rec, keyId: unknown, now: Circumstances): Members | undefined {
     const run = this.#current(now);
     const ready = run?.shelf.get(owner);
     if (!run || !ready || ready.keyId !== keyId || performance.now() > ready.expires) return undefined;

@@ -32,12 +32,11 @@ export function lockingLinkedKeysStatement(engine: Engine, { toJoin, fromJoin }:
   return { sql, bindings, effect: 'lock', subjects: compiler.subjects };
 }
 
-/** For a statement on the join table: a row whose member is gone, or hidden by a view or a policy, is not a link. */
-export function leadsToMember(engine: Engine, { toJoin, fromJoin, target }: Habtm): Condition {
-  const compiler = createCompiler(engine);
-  const scope = new TableScope();
-  const links = scope.add(toJoin.target);
-  const members = scope.add(target);
-  const linked = `${compiler.reference(members, target.key[0]!)} = ${compiler.reference(links, fromJoin.from[0]!)}`;
-  return { kind: 'sql', sql: raw`exists (select 1 from ${compiler.tableAs(target, members.alias)} where ${linked})` };
+/**
+ * Picks these members' rows in a way that no index serves, so that a statement on the join table goes by the owner's.
+ * MariaDB would otherwise prefer the members' index, which is slower, and lock gaps that other owners need.
+ */
+export function unindexedMembers(engine: Engine, { toJoin, fromJoin }: Habtm, keys: readonly Key[]): Condition {
+  const matches = renderKeys(createCompiler(engine), new TableScope().add(toJoin.target), fromJoin.from, keys);
+  return { kind: 'sql', sql: raw`(${matches}) is true` };
 }

@@ -25,7 +25,8 @@ export interface Compiled {
 
 interface Template {
   readonly head: Fragment;
-  readonly tail: Fragment;
+  /** What follows the conditions. Without conditions, the head is the whole select. */
+  readonly tail: Fragment | undefined;
   readonly legs: readonly Table[];
   readonly subjects: readonly Meta[];
   readonly layout: Layout;
@@ -56,7 +57,7 @@ function isBare({ query }: Leg): boolean {
 
 /** The same for two sources only if their selects differ in nothing but conditions. Unusual selects have none. */
 function shapeOf({ query, along }: Source, withJoinRecord: boolean): string | undefined {
-  if (!isFixed(query) || (!along && query.wheres.length === 0)) return undefined;
+  if (!isFixed(query)) return undefined;
   const { model, distinct, reordered, stable, reversed, limit, lock } = query;
   let shape = `${serialOf(model)} ${distinct} ${reordered} ${stable} ${reversed} ${limit} ${lock}`;
   for (const term of query.selects) {
@@ -67,7 +68,7 @@ function shapeOf({ query, along }: Source, withJoinRecord: boolean): string | un
     if (!isColumn(term)) return undefined;
     shape += ` order ${term.column.index} ${descending} ${nulls}`;
   }
-  if (!along) return shape;
+  if (!along) return `${shape} ${query.wheres.length > 0}`;
 
   const { route, anchor } = along;
   if (anchor.kind !== 'keys' || anchor.report === 'positions' || anchor.joined) return undefined;
@@ -88,20 +89,25 @@ function build(engine: Engine, source: Source, withJoinRecord: boolean): Compile
 function buildTemplate(engine: Engine, source: Source, withJoinRecord: boolean): Template {
   const compiler = createCompiler(engine);
   const { project, layout } = projectRecords(compiler, source.query, withJoinRecord);
+  const isFiltered = source.along !== undefined || source.query.wheres.length > 0;
   let legs!: readonly Table[];
   const { sql, bindings } = buildSelect(compiler, source, project, true, (from) => {
     legs = from.legs;
-    return [GAP];
+    return isFiltered ? [GAP] : [];
   }).toSQL();
+  const { subjects } = compiler;
+  if (!isFiltered) return { head: { sql, bindings }, tail: undefined, legs, subjects, layout };
   const [before, after] = sql.split(GAP.sql) as [string, string];
   const gap = bindings.indexOf(GAP.bindings[0] as string);
   const head = { sql: before, bindings: bindings.slice(0, gap) };
-  return { head, tail: { sql: after, bindings: bindings.slice(gap + 1) }, legs, subjects: compiler.subjects, layout };
+  return { head, tail: { sql: after, bindings: bindings.slice(gap + 1) }, legs, subjects, layout };
 }
 
 function fill(engine: Engine, { head, tail, legs, subjects, layout }: Template, { query, along }: Source): Compiled {
   const compiler = createCompiler(engine);
   for (const model of subjects) compiler.use(model);
+  // The application gets to see the bindings, and may change them.
+  if (!tail) return { statement: readStatement(compiler, { ...head, bindings: [...head.bindings] }, query), layout };
   const owners = along ? renderOwners(compiler, along.route[0]!, legs[0]!, along.anchor) : [];
   const conditions = allOf(owners.concat(renderWheres(compiler, legs.at(-1)!, query)));
   const sql = head.sql + conditions.sql + tail.sql;

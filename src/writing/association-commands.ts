@@ -124,7 +124,7 @@ export async function replaceIds(owner: Rec, association: Owning, given: unknown
     owner,
     association,
     operateOn(owner, (op) =>
-      isBareJoinTable(op, association)
+      isBareJoinTable(association)
         ? replaceJoinIds(op, owner, association, ids)
         : replaceMembers(op, owner, association, { ids }),
     ),

@@ -1,5 +1,5 @@
 import { Model, RecordNotFound, Rollback, column, habtm } from 'kinrecord';
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { dialect, useDatabase } from '../support/database.js';
 import { createTables, emptyTables } from '../support/tables.js';
 
@@ -134,6 +134,21 @@ test.skipIf(dialect === 'sqlite')('setIds does not set a member back to what the
   });
   expect([tag.name, tag.changes]).toEqual(['renamed', {}]);
 });
+
+test.runIf(dialect === 'mysql')(
+  "setIds leaves a trigger on the join table free to write the members' table",
+  async () => {
+    const { knex } = context.db;
+    await link(1, 2);
+    await knex.raw(
+      "create trigger unlinked after delete on posts_tags for each row update tags set name = 'left' where id = old.tag_id",
+    );
+    onTestFinished(() => knex.raw('drop trigger unlinked'));
+    const post = await Post.find(1);
+    await afterReading(() => post.tags.setIds([2]));
+    expect(await Tag.order('id').pluck('name')).toEqual(['left', 'b', 'c']);
+  },
+);
 
 test('setIds takes the same few statements inside a transaction, whatever the lists', async () => {
   await link(1, 2);

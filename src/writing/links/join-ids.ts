@@ -4,33 +4,34 @@ import { execute } from '../../database/execute.js';
 import type { Association, Habtm } from '../../mapping/association.js';
 import { Uncastable } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
-import { keyId } from '../../mapping/keys.js';
+import { castKey, keyId } from '../../mapping/keys.js';
 import type { Key } from '../../mapping/keys.js';
 import { isText } from '../../mapping/value-types.js';
 import { reuse } from '../../records/attach.js';
 import { findSlot, slotOf } from '../../records/slot.js';
 import type { Slot } from '../../records/slot.js';
-import { identityOf, metaOfRecord, modelEngine } from '../../records/state.js';
+import { identityOf, metaOfRecord } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { leadsToMember, linkedKeysStatement, lockingLinkedKeysStatement } from '../../sql/linked-keys.js';
+import { chunksOf, mostKeys } from '../../sql/chunks.js';
+import { linkedKeysStatement, lockingLinkedKeysStatement, unindexedMembers } from '../../sql/linked-keys.js';
+import { keyIn } from '../../sql/query.js';
 import { isScoped } from '../../sql/route.js';
 import type { Operation } from '../operation.js';
 import { primaryKeyOf, vanished } from '../rows.js';
 import { displacedFrom } from '../staging/replacements.js';
 import { assertFound, lookUpTargets } from '../staging/resolve.js';
-import { deleteLinks, insertLinks } from './join-table.js';
+import { deleteJoinRows, insertLinks } from './join-table.js';
 import { lockOwners, yieldsToOtherSide } from './locks.js';
 
-// `setIds` on a `habtm` whose join rows say all there is to know, so that the members that leave need not be loaded.
+// `setIds` on a `habtm` whose join rows say all there is to know, so that they are read without a join.
 
 /** No scope, subclass or collation decides who is a member, and no callback or other side's lock needs the records. */
-export function isBareJoinTable({ engine }: Operation, association: Association): association is Habtm {
+export function isBareJoinTable(association: Association): association is Habtm {
   if (association.kind !== 'habtm' || Object.keys(association.hooks).length > 0) return false;
   const { toJoin, target, path } = association;
   const { columns } = toJoin.target;
   const hasPlainKeys = columns.length === 2 && !columns.some(({ type }) => isText(type));
-  const isWholeTable = !target.parent && !isScoped(path) && modelEngine(target, engine) === engine;
-  return hasPlainKeys && isWholeTable && !yieldsToOtherSide(association);
+  return hasPlainKeys && !target.parent && !isScoped(path) && !yieldsToOtherSide(association);
 }
 
 /** Locks the owner, and reads the keys of its join rows as they are then. */
@@ -59,14 +60,27 @@ function inMemory(slot: Slot | undefined): Rec[] {
   return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];
 }
 
-/** The snapshot will do, unless it lacks a member that is newer, or would set one in memory back. */
-async function findTargets(op: Operation, owner: Rec, association: Habtm, ids: readonly unknown[]): Promise<Rec[]> {
+/** The snapshot will do, unless it lacks a record that is newer, or would set one in memory back. */
+async function findTargets(
+  op: Operation,
+  owner: Rec,
+  association: Habtm,
+  ids: readonly unknown[],
+): Promise<(Rec | undefined)[]> {
   const lock = inMemory(findSlot(owner, association)).length > 0 ? op.freshness : undefined;
-  let records = await lookUpTargets(owner, association, ids, lock);
-  if (lock !== op.freshness && records.includes(undefined))
-    records = await lookUpTargets(owner, association, ids, op.freshness);
-  assertFound(association, ids, records);
-  return records;
+  const records = await lookUpTargets(owner, association, ids, lock);
+  const isSure = lock === op.freshness || !records.includes(undefined);
+  return isSure ? records : await lookUpTargets(owner, association, ids, op.freshness);
+}
+
+async function deleteLinks(op: Operation, owner: Rec, association: Habtm, keys: readonly Key[]): Promise<void> {
+  for (const chunk of chunksOf(keys, mostKeys(1))) {
+    // After a locking read, going through the owner's rows again takes no further lock.
+    const members = op.freshness
+      ? unindexedMembers(op.engine, association, chunk)
+      : keyIn(association.fromJoin.from, chunk);
+    await deleteJoinRows(op, association, [owner], members);
+  }
 }
 
 /** Leaves the slot as a load would. Members that stay are the objects that it held. */
@@ -95,16 +109,21 @@ export async function replaceJoinIds(
 ): Promise<void> {
   const { key } = association.target;
   const linked = keysIn(await lockLinks(op, owner, association), key[0]!);
-  const wanted = await findTargets(op, owner, association, ids);
   // Without a unique index, a member may have several join rows.
   const linkCounts = new Map<unknown, number>();
   linked.map((own) => keyId(own, key)).forEach((id) => linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1));
-  const wantedIds = new Set(wanted.map(identityOf));
-  const leaving = linked.filter((own) => !wantedIds.has(keyId(own, key)));
+  const wantedIds = new Set(ids.map((id) => keyId(castKey(id, key), key)));
+  const unwanted = linked.filter((own) => !wantedIds.has(keyId(own, key)));
+
+  const found = await findTargets(op, owner, association, ids.concat(unwanted));
+  const wanted = found.slice(0, ids.length);
+  assertFound(association, ids, wanted);
+  // A join row whose record is gone, or hidden by a view or a policy, is no member's, and stays.
+  const leaving = unwanted.filter((_, index) => found[ids.length + index]);
   const joining = wanted.filter((record) => !linkCounts.has(identityOf(record)));
 
   holdMembers(op, owner, association, wanted, linkCounts);
-  await deleteLinks(op, association, owner, leaving, leadsToMember(op.engine, association));
+  await deleteLinks(op, owner, association, leaving);
   await insertLinks(
     op,
     association,

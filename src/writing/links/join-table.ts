@@ -2,7 +2,6 @@ import { execute } from '../../database/execute.js';
 import { RecordNotSaved } from '../../errors.js';
 import type { Habtm } from '../../mapping/association.js';
 import { keyParts } from '../../mapping/keys.js';
-import type { Key } from '../../mapping/keys.js';
 import { hasChanges } from '../../records/changes.js';
 import type { Link } from '../../records/slot.js';
 import { isPersisted } from '../../records/state.js';
@@ -30,18 +29,6 @@ export function deleteJoinRows(
   ...conditions: readonly Condition[]
 ): Promise<void> {
   return changeOwned(op, [{ name, hop: toJoin, query: where(blankQuery(toJoin.target), ...conditions) }], owners);
-}
-
-export async function deleteLinks(
-  op: Operation,
-  association: Habtm,
-  owner: Rec,
-  keys: readonly Key[],
-  ...conditions: readonly Condition[]
-): Promise<void> {
-  const { from } = association.fromJoin;
-  for (const chunk of chunksOf(keys, mostKeys(from.length)))
-    await deleteJoinRows(op, association, [owner], keyIn(from, chunk), ...conditions);
 }
 
 export async function insertLinks(
@@ -82,13 +69,15 @@ export const joinTableLinker: Linker<Habtm> = {
   },
 
   async unlink(op, association, links) {
-    for (const [owner, own] of groupBy(links, (link) => link.owner))
-      await deleteLinks(
-        op,
-        association,
-        owner,
+    const { from } = association.fromJoin;
+    for (const [owner, own] of groupBy(links, (link) => link.owner)) {
+      for (const keys of chunksOf(
         own.map(({ record }) => primaryKeyOf(record)),
-      );
+        mostKeys(from.length),
+      )) {
+        await deleteJoinRows(op, association, [owner], keyIn(from, keys));
+      }
+    }
   },
 
   async unlinkAll(op, association, owners) {
