@@ -1,4 +1,5 @@
 import { isMember, joinRecordOf, memberIds, membersQuery, sizeOf } from '../loading/collections.js';
+import type { Owning } from '../mapping/association.js';
 import { isLoaded, loadedRecords } from '../records/attach.js';
 import { isRecord } from '../records/state.js';
 import type { Rec } from '../records/state.js';
@@ -11,7 +12,6 @@ import {
   replaceIds,
   replaceRecords,
 } from '../writing/association-commands.js';
-import type { Owning } from '../writing/links/collection.js';
 import { attempt } from '../writing/record-commands.js';
 import { setMembers } from '../writing/staging/assign.js';
 import { checkRecords } from '../writing/staging/input.js';

@@ -1,10 +1,11 @@
 import type { Row } from '../database/dialects/dialect.js';
-import { NO_MEMBERS } from '../records/attach.js';
+import { NO_MEMBERS, withJoins } from '../records/attach.js';
 import type { Members } from '../records/attach.js';
 import { copyRow } from '../records/hydrate.js';
 import type { Hydrator } from '../records/hydrate.js';
 import { identityOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
+import { uniqueBy } from '../support/lists.js';
 import { NOBODY } from './owners.js';
 import type { Owners } from './owners.js';
 import { createOrigin } from './rows.js';
@@ -106,7 +107,7 @@ export class Gathering {
       const start = starts[owner]!;
       const end = starts[owner + 1]!;
       if (start === end) members.push(NO_MEMBERS);
-      else if (joins) members.push(withJoins(records.slice(start, end), joins.slice(start, end), distinct));
+      else if (joins) members.push(withJoins(records.slice(start, end), joins.slice(start, end)));
       else members.push({ records: records.slice(start, end), joins: undefined });
     }
     const all =
@@ -114,7 +115,7 @@ export class Gathering {
         ? records
         : sortedBy(this.#firstOwners, startsOf(this.#firstOwners, this.owners.count), this.#made);
     markSiblings(this.origin, all);
-    return { members, all };
+    return { members: distinct && joins ? members.map(withoutCopies) : members, all };
   }
 }
 
@@ -134,16 +135,7 @@ function sortedBy(owners: readonly number[], starts: readonly number[], entries:
   return sorted;
 }
 
-/** A member that is linked twice keeps its first join record. */
-function withJoins(given: readonly Rec[], joinRecords: readonly Rec[], distinct: boolean): Members {
-  const seen = distinct ? new Set<unknown>() : undefined;
-  const records: Rec[] = [];
-  const joins = new Map<Rec, Rec>();
-  given.forEach((record, index) => {
-    if (seen?.has(identityOf(record))) return;
-    seen?.add(identityOf(record));
-    records.push(record);
-    if (!joins.has(record)) joins.set(record, joinRecords[index]!);
-  });
-  return { records, joins };
+function withoutCopies({ records, joins }: Members): Members {
+  const distinct = uniqueBy(records, identityOf);
+  return { records: distinct, joins: joins && new Map(distinct.map((record) => [record, joins.get(record)!])) };
 }

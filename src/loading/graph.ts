@@ -4,7 +4,7 @@ import { execute } from '../database/execute.js';
 import { InvalidQuery } from '../errors.js';
 import type { Association } from '../mapping/association.js';
 import { castKey, keyId, readKey, readKeyId } from '../mapping/keys.js';
-import { NO_MEMBERS, attach } from '../records/attach.js';
+import { NO_MEMBERS, attach, withJoins } from '../records/attach.js';
 import type { Members } from '../records/attach.js';
 import type { Hydrator } from '../records/hydrate.js';
 import { identityOf, metaOfRecord, modelEngine, stateOf } from '../records/state.js';
@@ -84,7 +84,8 @@ class Graph {
     const { join: readJoin, identify } = this.#readers!;
     const rows = this.#plan.dedupe ? uniqueBy(found, identify) : found;
     const records = rows.map(this.#nodeOf);
-    return { records, joins: readJoin && joinsOf(rows, records, readJoin, this.origin) };
+    const joins = readJoin && rows.map((row) => readJoin(row, this.origin));
+    return joins ? withJoins(records, joins) : { records, joins };
   }
 
   readonly #nodeOf = (row: Row): Rec => {
@@ -97,11 +98,6 @@ class Graph {
     }
     return record;
   };
-}
-
-/** Reversed, so that a member that is linked twice keeps its first join record. */
-function joinsOf(rows: readonly Row[], records: readonly Rec[], read: Hydrator, origin: Origin): Map<Rec, Rec> {
-  return new Map(rows.map((row, index) => [records[index]!, read(row, origin)] as const).reverse());
 }
 
 /** Loads the association on the starts and on all that it reaches. Returns what was reached, breadth first, each once. */

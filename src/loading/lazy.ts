@@ -108,9 +108,7 @@ function openBatch(request: Request, owner: Rec): Batch {
   return batch;
 }
 
-function joinBatch(request: Request, owner: Rec, found: Batch | undefined): Batch {
-  const batch =
-    found ?? findBatch(request.path, request.signature, request.context, request.engine) ?? openBatch(request, owner);
+function joinBatch(batch: Batch, owner: Rec): Batch {
   if (!batch.owners.has(owner)) batch.owners.set(owner, batch.owners.size);
   return batch;
 }
@@ -143,14 +141,15 @@ function startLoad(owner: Rec, association: Association, batched: boolean): Memb
   if (!batched || !engine.settings.autoBatch) return fetchAlone({ association, engine, route }, owner);
   const context = contextId();
   // Without scopes, a load asks what the others of its batch ask.
-  const open = scoped ? undefined : findBatch(path, '', context, engine);
+  let open = scoped ? undefined : findBatch(path, '', context, engine);
   let request = open?.request;
   if (!request) {
     const question = (scoped ? questionOf : plainQuestion)(engine, route);
     if (!question) return fetchAlone({ association, engine, route }, owner);
     request = { association, engine, route, path, context, signature: question.signature, engines: question.engines };
+    if (scoped) open = findBatch(path, question.signature, context, engine);
   }
-  return Lookahead.take(owner, id, request) ?? joinBatch(request, owner, open);
+  return Lookahead.take(owner, id, request) ?? joinBatch(open ?? openBatch(request, owner), owner);
 }
 
 const exempt = new WeakSet<Rec>();

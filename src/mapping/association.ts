@@ -108,6 +108,11 @@ export interface Through extends Onward {
 
 export type Association = BelongsTo | Has | Habtm | Through;
 
+/** An association whose links are outside the owner's row. */
+export type Owning = Exclude<Association, BelongsTo>;
+
+export const isOwning = (association: Association): association is Owning => association.kind !== 'belongsTo';
+
 export function isPolymorphic(association: Association): association is BelongsTo & { typeColumn: Column } {
   return association.kind === 'belongsTo' && association.typeColumn !== undefined;
 }

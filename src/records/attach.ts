@@ -18,6 +18,13 @@ export interface Members {
 
 export const NO_MEMBERS: Members = { records: NO_RECORDS };
 
+/** Pairs each member with its join record. One that is linked twice keeps its first. */
+export function withJoins(records: Rec[], joinRecords: readonly Rec[]): Members {
+  const joins = new Map<Rec, Rec>();
+  records.forEach((record, index) => joins.has(record) || joins.set(record, joinRecords[index]!));
+  return { records, joins };
+}
+
 /** Swaps fresh copies for the objects that are in memory already, and brings those up to date. */
 export function reuse(known: readonly Rec[], members: Members): Members {
   return known.length === 0 || members.records.length === 0 ? members : swapCopies(known, members);

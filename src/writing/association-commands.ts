@@ -1,7 +1,7 @@
 import { RecordInvalid } from '../errors.js';
 import { calculate } from '../loading/calculations.js';
 import { membersQuery } from '../loading/collections.js';
-import type { Association, BelongsTo } from '../mapping/association.js';
+import type { Association, BelongsTo, Owning } from '../mapping/association.js';
 import { setInverses } from '../records/attach.js';
 import { isNew, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
@@ -15,7 +15,6 @@ import {
   replaceMembers,
   replacementFailure,
 } from './links/collection.js';
-import type { Owning } from './links/collection.js';
 import { isBareJoinTable, replaceJoinIds } from './links/join-ids.js';
 import { lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';

@@ -1,6 +1,6 @@
 import { DeleteRestricted, RecordNotDestroyed } from '../errors.js';
 import { targetsOf } from '../mapping/association.js';
-import type { Association } from '../mapping/association.js';
+import type { Association, Owning } from '../mapping/association.js';
 import { listensTo } from '../mapping/callbacks.js';
 import type { Meta } from '../mapping/meta.js';
 import { snakeCase } from '../mapping/naming.js';
@@ -8,7 +8,6 @@ import { metaOfRecord, storedValue } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
 import { clearMembers, removeLinks } from './links/collection.js';
-import type { Owning } from './links/collection.js';
 import { deleteRecords } from './links/foreign-key.js';
 import { deleteJoinRows } from './links/join-table.js';
 import { linksOf, memberLock, removalOf, storedMembers } from './links/slots.js';

@@ -1,3 +1,4 @@
+import { isOwning } from '../mapping/association.js';
 import type { Association, Has } from '../mapping/association.js';
 import { hasListeners } from '../mapping/callbacks.js';
 import { parentSidesOf } from '../mapping/inverses.js';
@@ -105,7 +106,7 @@ class Survey {
   branchesOf(level: readonly Rec[], depth: number): Branch[] | undefined {
     const { saving } = this.op.progress;
     const branches: Branch[] = [];
-    for (const [association, all] of holdingsOf(level, ({ kind }) => kind !== 'belongsTo')) {
+    for (const [association, all] of holdingsOf(level, isOwning)) {
       const holdings = all.filter(({ slot }) => slot.staged ?? slot.records.length > 0);
       if (holdings.length === 0) continue;
       if (depth === DEEPEST_TREE || !isPlainHas(association)) return undefined;
@@ -134,6 +135,7 @@ function stagesOnly(slot: Slot, links: readonly Link[]): boolean {
 
 /** The branches below these records of one table, if all of it is new, valid and plain. Nothing changes but casts. */
 export function plainBranches(op: Operation, roots: readonly Rec[]): Branch[] | undefined {
+  // Spares most updates and single saves the cost of a survey.
   if (!isNew(roots[0]!) || hasListeners(metaOfRecord(roots[0]!))) return undefined;
   const survey = new Survey(op);
   return roots.every((root) => survey.admits(root)) ? survey.branchesOf(roots, 0) : undefined;

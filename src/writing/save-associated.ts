@@ -1,5 +1,6 @@
 import { RecordInvalid, RecordNotSaved } from '../errors.js';
-import type { Association, BelongsTo } from '../mapping/association.js';
+import { isOwning } from '../mapping/association.js';
+import type { Association, BelongsTo, Owning } from '../mapping/association.js';
 import { hasChanges } from '../records/changes.js';
 import { findSlot, slotsOf } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
@@ -9,7 +10,6 @@ import { concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
 import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
-import type { Owning } from './links/collection.js';
 import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
 import { addLinks, noteLinked, takeDue } from './links/slots.js';
@@ -21,7 +21,6 @@ import { pointAtParent } from './staging/pointers.js';
 import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
 
 const isBelongsTo = (association: Association): association is BelongsTo => association.kind === 'belongsTo';
-const isOwning = (association: Association): association is Owning => association.kind !== 'belongsTo';
 
 /** The invalid record that a join record was made for. The application staged that one, and knows nothing of the join. */
 function joinedBy(owner: Rec, join: Rec): [Association, Rec] | undefined {

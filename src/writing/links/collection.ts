@@ -1,6 +1,6 @@
 import { RecordInvalid, RecordNotSaved } from '../../errors.js';
 import { fetchMembers } from '../../loading/members.js';
-import type { Association, BelongsTo } from '../../mapping/association.js';
+import type { Association, Owning } from '../../mapping/association.js';
 import { castKey, keyId } from '../../mapping/keys.js';
 import { attach, isLoaded } from '../../records/attach.js';
 import { findSlot, slotOf } from '../../records/slot.js';
@@ -34,9 +34,6 @@ import {
   takeStaged,
 } from './slots.js';
 import type { Linker, Removal } from './slots.js';
-
-/** An association whose links are outside the owner's row. */
-export type Owning = Exclude<Association, BelongsTo>;
 
 const LINKERS = { has: foreignKeyLinker, habtm: joinTableLinker, through: joinModelLinker };
 

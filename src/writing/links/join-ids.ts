@@ -9,18 +9,15 @@ import type { Key } from '../../mapping/keys.js';
 import { isText } from '../../mapping/value-types.js';
 import { reuse } from '../../records/attach.js';
 import { findSlot, slotOf } from '../../records/slot.js';
-import type { Slot } from '../../records/slot.js';
 import { identityOf, metaOfRecord } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
-import { chunksOf, mostKeys } from '../../sql/chunks.js';
 import { linkedKeysStatement, lockingLinkedKeysStatement, unindexedMembers } from '../../sql/linked-keys.js';
-import { keyIn } from '../../sql/query.js';
 import { isScoped } from '../../sql/route.js';
 import type { Operation } from '../operation.js';
 import { primaryKeyOf, vanished } from '../rows.js';
-import { displacedFrom } from '../staging/replacements.js';
+import { membersInMemory } from '../staging/replacements.js';
 import { assertFound, lookUpTargets } from '../staging/resolve.js';
-import { deleteJoinRows, insertLinks } from './join-table.js';
+import { deleteLinks, insertLinks } from './join-table.js';
 import { lockOwners, yieldsToOtherSide } from './locks.js';
 
 // `setIds` on a `habtm` whose join rows say all there is to know, so that they are read without a join.
@@ -56,10 +53,6 @@ function keysIn(rows: readonly Row[], { type }: Column): Key[] {
   return keys.filter((key) => key !== null && !(key instanceof Uncastable));
 }
 
-function inMemory(slot: Slot | undefined): Rec[] {
-  return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];
-}
-
 /** The snapshot will do, unless it lacks a record that is newer, or would set one in memory back. */
 async function findTargets(
   op: Operation,
@@ -67,20 +60,10 @@ async function findTargets(
   association: Habtm,
   ids: readonly unknown[],
 ): Promise<(Rec | undefined)[]> {
-  const lock = inMemory(findSlot(owner, association)).length > 0 ? op.freshness : undefined;
+  const lock = membersInMemory(findSlot(owner, association)).length > 0 ? op.freshness : undefined;
   const records = await lookUpTargets(owner, association, ids, lock);
   const isSure = lock === op.freshness || !records.includes(undefined);
   return isSure ? records : await lookUpTargets(owner, association, ids, op.freshness);
-}
-
-async function deleteLinks(op: Operation, owner: Rec, association: Habtm, keys: readonly Key[]): Promise<void> {
-  for (const chunk of chunksOf(keys, mostKeys(1))) {
-    // After a locking read, going through the owner's rows again takes no further lock.
-    const members = op.freshness
-      ? unindexedMembers(op.engine, association, chunk)
-      : keyIn(association.fromJoin.from, chunk);
-    await deleteJoinRows(op, association, [owner], members);
-  }
 }
 
 /** Leaves the slot as a load would. Members that stay are the objects that it held. */
@@ -92,7 +75,7 @@ function holdMembers(
   linkCounts: Map<unknown, number>,
 ): void {
   const slot = op.journal.edit(slotOf(owner, association));
-  const known = inMemory(slot).filter((own) => linkCounts.has(identityOf(own)));
+  const known = membersInMemory(slot).filter((own) => linkCounts.has(identityOf(own)));
   const { records } = reuse(known, { records: wanted });
   slot.reset();
   slot.load = 'full';
@@ -123,7 +106,9 @@ export async function replaceJoinIds(
   const joining = wanted.filter((record) => !linkCounts.has(identityOf(record)));
 
   holdMembers(op, owner, association, wanted, linkCounts);
-  await deleteLinks(op, owner, association, leaving);
+  // After a locking read, going through the owner's rows again takes no further lock.
+  const byOwner = op.freshness && ((keys: readonly Key[]) => unindexedMembers(op.engine, association, keys));
+  await deleteLinks(op, association, owner, leaving, byOwner);
   await insertLinks(
     op,
     association,

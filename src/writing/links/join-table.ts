@@ -2,6 +2,7 @@ import { execute } from '../../database/execute.js';
 import { RecordNotSaved } from '../../errors.js';
 import type { Habtm } from '../../mapping/association.js';
 import { keyParts } from '../../mapping/keys.js';
+import type { Key } from '../../mapping/keys.js';
 import { hasChanges } from '../../records/changes.js';
 import type { Link } from '../../records/slot.js';
 import { isPersisted } from '../../records/state.js';
@@ -29,6 +30,17 @@ export function deleteJoinRows(
   ...conditions: readonly Condition[]
 ): Promise<void> {
   return changeOwned(op, [{ name, hop: toJoin, query: where(blankQuery(toJoin.target), ...conditions) }], owners);
+}
+
+export async function deleteLinks(
+  op: Operation,
+  association: Habtm,
+  owner: Rec,
+  memberKeys: readonly Key[],
+  picking = (keys: readonly Key[]): Condition => keyIn(association.fromJoin.from, keys),
+): Promise<void> {
+  for (const keys of chunksOf(memberKeys, mostKeys(association.fromJoin.from.length)))
+    await deleteJoinRows(op, association, [owner], picking(keys));
 }
 
 export async function insertLinks(
@@ -69,14 +81,9 @@ export const joinTableLinker: Linker<Habtm> = {
   },
 
   async unlink(op, association, links) {
-    const { from } = association.fromJoin;
     for (const [owner, own] of groupBy(links, (link) => link.owner)) {
-      for (const keys of chunksOf(
-        own.map(({ record }) => primaryKeyOf(record)),
-        mostKeys(from.length),
-      )) {
-        await deleteJoinRows(op, association, [owner], keyIn(from, keys));
-      }
+      const keys = own.map(({ record }) => primaryKeyOf(record));
+      await deleteLinks(op, association, owner, keys);
     }
   },
 

@@ -1,5 +1,5 @@
 import { RecordInvalid, RecordNotSaved } from '../../errors.js';
-import type { Has } from '../../mapping/association.js';
+import type { Has, Owning } from '../../mapping/association.js';
 import { hasChanges } from '../../records/changes.js';
 import { NO_RECORDS, hold, slotOf } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
@@ -10,7 +10,6 @@ import type { Joined } from '../staging/input.js';
 import { unstage } from '../staging/members.js';
 import { pointAtParent, tyingColumns } from '../staging/pointers.js';
 import type { Seat } from '../staging/replacements.js';
-import type { Owning } from './collection.js';
 import { foreignKeyLinker } from './foreign-key.js';
 import { joinModelLinker } from './join-model.js';
 import { saveTargets } from './join-table.js';

@@ -15,7 +15,7 @@ import { cached, groupBy, uniqueBy } from '../../support/lists.js';
 import { catchAbort } from '../callbacks.js';
 import type { Operation } from '../operation.js';
 import { allowsRepeats } from '../staging/members.js';
-import { displacedFrom } from '../staging/replacements.js';
+import { membersInMemory } from '../staging/replacements.js';
 
 /** How members leave. `unlink` is the association's usual way when it has no `dependent`. */
 export type Removal = 'destroy' | 'delete' | 'nullify' | 'unlink';
@@ -48,8 +48,7 @@ export async function storedMembers(
   const path = selection.lock && pathFrom(association, owners[0]!);
   const areLocked = path && isLockable(routeOf(path, owners[0]));
   return owners.map((owner, index) => {
-    const slot = findSlot(owner, association);
-    const reused = reuse([...(displacedFrom(slot) ?? []), ...(slot?.records ?? []), ...preferred], members[index]!);
+    const reused = reuse(membersInMemory(findSlot(owner, association)).concat(preferred), members[index]!);
     setInverses(owner, association, reused.records);
     if (areLocked) for (const record of reused.records) op.progress.locked.add(record);
     return reused;

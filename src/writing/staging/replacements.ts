@@ -26,6 +26,11 @@ export function displacedFrom(slot: Slot | undefined): readonly Rec[] | undefine
   return slot && displaced.get(slot);
 }
 
+/** Every object that a write to the slot should use in place of a fresh copy. */
+export function membersInMemory(slot: Slot | undefined): Rec[] {
+  return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];
+}
+
 export function reserveSeat(record: Rec, seat: Seat): void {
   seats.set(record, seat);
 }
