@@ -64,14 +64,14 @@ export type Loaded<T, S> = T & Marks<T, S>;
 export type Counted<K> = K extends string ? { readonly extras: { readonly [P in `${K}Count`]: number } } : never;
 
 type Include<T> =
-  | AssociationName<T>
+  | Name<T>
   | readonly Include<T>[]
   | {
-      [K in AssociationName<T>]?:
+      [K in Name<T>]?:
         | true
-        | AssociationName<TargetRecord<T[K]>>
-        | readonly Include<TargetRecord<T[K]>>[]
-        | (SerializeOptions<TargetRecord<T[K]>> & { recursive?: boolean });
+        | Name<Member<T, K>>
+        | readonly Include<Member<T, K>>[]
+        | (SerializeOptions<Member<T, K>> & { recursive?: boolean });
     };
 
 export interface SerializeOptions<T> {

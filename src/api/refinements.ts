@@ -2,7 +2,7 @@ import { InvalidValue } from '../errors.js';
 import { assertRecursive } from '../loading/recursion.js';
 import { targetsOf } from '../mapping/association.js';
 import type { Meta } from '../mapping/meta.js';
-import { withoutOwner } from '../sql/algebra.js';
+import { assertOverlap, withoutOwner } from '../sql/algebra.js';
 import { specEntries } from '../sql/parse-terms.js';
 import { QueryHolder, assertSameTable, blankQuery, queryOf } from '../sql/query.js';
 import type { Preload, Query } from '../sql/query.js';
@@ -23,6 +23,7 @@ export function relationArgument(what: string, given: unknown): Query {
 export function asRefinement(what: string, model: Meta, returned: unknown): Query {
   const query = relationArgument(`What ${what} returns`, returned);
   assertSameTable(what, blankQuery(model), query);
+  assertOverlap(blankQuery(model), query);
   return withoutOwner(query);
 }
 

@@ -22,6 +22,7 @@ import type {
   Joins,
   Refinement,
   Relation,
+  groups,
   rows,
 } from './types.js';
 
@@ -36,6 +37,7 @@ export function parseTerms(method: string, { model }: Query, given: readonly unk
 /** The methods of a relation that give another relation. None of them reaches the database. */
 export abstract class RelationBuilder<M extends AnyModel, R, G> extends QueryHolder {
   declare readonly [rows]: R;
+  declare readonly [groups]: G;
 
   protected abstract [WRAP](query: Query): QueryHolder;
 

@@ -26,6 +26,7 @@ export type Id = IdPart | readonly IdPart[];
 export declare const target: unique symbol;
 export declare const shape: unique symbol;
 export declare const rows: unique symbol;
+export declare const groups: unique symbol;
 
 export interface AnyAssociation {
   readonly [target]: unknown;
@@ -55,8 +56,9 @@ export type ColumnName<T> = {
 export type CollectionName<T> = { [K in Own<T>]: T[K] extends IsMany ? K : never }[Own<T>];
 
 // Any column may be compared with null: an outer join makes it so.
-type ColumnCondition<V> = V | readonly V[] | Operator<V | Sql> | AnyRelation | Sql;
-type AssociationCondition<R> = R | null | readonly (R | null)[] | Operator<R | null> | AnyRelation<R> | Conditions<R>;
+type ColumnCondition<V> = V | readonly V[] | Operator<V | Sql | AnyRelation> | AnyRelation | Sql;
+type AssociationCondition<R> =
+  R | null | readonly (R | null)[] | Operator<R | null | AnyRelation<R>> | AnyRelation<R> | Conditions<R>;
 
 /** What `where` takes. */
 export type Conditions<T> = { [K in ColumnName<T>]?: ColumnCondition<T[K] | null> } & {
@@ -136,10 +138,19 @@ export type IdOf<M extends AnyModel> = M extends { primaryKey: readonly string[]
 /** A calculation's result: one value, or one for each group. */
 export type Calculated<G, V> = [G] extends [never] ? V : Map<G, V>;
 
+interface Grouped<G> {
+  readonly [groups]: G;
+}
+
+/** The key of a relation's groups once it is also grouped by `Added`. */
+export type Regrouped<G, Added> = [Added] extends [never] ? G : [G] extends [never] ? Added : unknown[];
+
 /** A model's static methods, as its relations have them. Filtering the keys by result would make the class's type depend on itself. */
 export type Scopes<M extends AnyModel, R, G> = {
-  [K in Exclude<keyof M, keyof typeof Model>]: M[K] extends (...args: infer A) => AnyRelation<infer S>
-    ? (...args: A) => Relation<M, R & S, G>
+  [K in Exclude<keyof M, keyof typeof Model>]: M[K] extends (
+    ...args: infer A
+  ) => AnyRelation<infer S> & Grouped<infer Added>
+    ? (...args: A) => Relation<M, R & S, Regrouped<G, Added>>
     : never;
 };
 

@@ -16,6 +16,7 @@ import type { Query, Term } from '../sql/query.js';
 import { withQuery } from '../sql/route.js';
 import type { Source } from '../sql/route.js';
 import { createCompiler, readStatement } from '../sql/select.js';
+import { assertNoAliasOrder } from '../sql/sorting.js';
 import { prepare } from './queries.js';
 
 export type Calculation = 'count' | 'sum' | 'avg' | 'min' | 'max';
@@ -36,6 +37,15 @@ async function run(compiler: Compiler, select: Fragment, query: Query): Promise<
   return isNone(query) ? [] : (await execute(compiler.engine, readStatement(compiler, select, query))).rows;
 }
 
+/** Values are read by position, so raw SQL that gives two would take the place of its neighbour. */
+function assertWidth(rows: readonly Row[], width: number, { model, modifiers }: Query, method: string): void {
+  // What `modify` selects comes after the rest.
+  if (rows.length === 0 || modifiers.length > 0 || rows[0]!.length === width) return;
+  throw new InvalidQuery(
+    `Each sql\`…\` in ${model.name}.${method} must be one value. Pass the others as further arguments.`,
+  );
+}
+
 /** One value for each row if there is one term, and otherwise a list. */
 export async function pluck(query: Query, terms: readonly Term[]): Promise<unknown[]> {
   const [engine, source] = await prepare(query);
@@ -47,6 +57,10 @@ export async function pluck(query: Query, terms: readonly Term[]): Promise<unkno
     distinct && model.primaryKey.every(({ name }) => plucked.has(name))
       ? orders.map(({ term }) => term).filter(({ kind }) => kind === 'column')
       : [];
+  assertNoAliasOrder(
+    source.query,
+    terms.flatMap((term) => (term.kind === 'sql' ? [term.sql] : [])),
+  );
   let decoders: Decoder[] = [];
   const select = compiler.subselect(
     compiler,
@@ -58,6 +72,7 @@ export async function pluck(query: Query, terms: readonly Term[]): Promise<unkno
     true,
   );
   const rows = await run(compiler, select, source.query);
+  assertWidth(rows, terms.length + ordering.length, source.query, 'pluck()');
   return rows.map((row) =>
     terms.length === 1 ? decoders[0]!(row[0]) : decoders.map((read, index) => read(row[index])),
   );
@@ -161,10 +176,10 @@ async function calculateGroups(
     },
     true,
   );
-  const rows = (await run(compiler, select, source.query)).map((row) =>
-    decoders.map((read, index) => read(row[index])),
-  );
-  return new Map(rows.map(([value, ...key]) => [key.length === 1 ? key[0] : key, value]));
+  const rows = await run(compiler, select, source.query);
+  assertWidth(rows, decoders.length, source.query, 'group()');
+  const decoded = rows.map((row) => decoders.map((read, index) => read(row[index])));
+  return new Map(decoded.map(([value, ...key]) => [key.length === 1 ? key[0] : key, value]));
 }
 
 /** Over exactly the rows that awaiting the query would give. A grouped query gives a Map. */

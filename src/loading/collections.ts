@@ -52,8 +52,9 @@ export async function sizeOf(owner: Rec, association: Association): Promise<numb
   const stored =
     findSlot(owner, association)?.count ??
     cachedSize(owner, association) ??
-    ((await calculate(membersQuery(owner, association), 'count')) as number);
-  return stored + unlinked(owner, association).length;
+    ((await calculate(membersQuery(owner, association), 'count')) as number | Map<unknown, number>);
+  // Under a scope that groups, each group is one member.
+  return (stored instanceof Map ? stored.size : stored) + unlinked(owner, association).length;
 }
 
 export async function memberIds(owner: Rec, association: Association): Promise<Key[]> {

@@ -15,6 +15,8 @@ import { kindOf, quoted } from '../support/values.js';
 import { findPlainly, isPlainFind, loadRecords, loadSource, prepare } from './queries.js';
 
 const MOST_IDS_NAMED = 10;
+// Only another limit can override a scope's.
+const UNLIMITED = 2 ** 31 - 1;
 
 function showId(id: unknown): string {
   if (Array.isArray(id))
@@ -45,7 +47,9 @@ function toKey(model: Meta, id: unknown): Key {
 /** Picks among a query's rows. A limit, its own or a scope's, must apply before the condition does. */
 export function among(query: Query, condition: Condition): Query {
   const sliced = isSliced(query.via ? withDefaults(sourceOf(query).query) : withDefaults(query));
-  return sliced ? { ...where(query, membership(query), condition), offset: 0 } : where(query, condition);
+  return sliced
+    ? { ...where(query, membership(query), condition), offset: 0, limit: UNLIMITED }
+    : where(query, condition);
 }
 
 export async function findRecord(query: Query, id: unknown): Promise<Rec> {
@@ -134,7 +138,7 @@ export async function* pagesOf(query: Query, size: number, descending: boolean):
   const orders = columnTerms(model.key).map((term) => ({ term, descending }));
   let page: Query = { ...(scopeSlices ? among(query, { kind: 'all', parts: [] }) : query), orders, reordered: true };
   const base = { ...page, offset: whole.offset === undefined ? undefined : 0 };
-  for (let remaining = whole.limit ?? Infinity; remaining > 0;) {
+  for (let remaining = (scopeSlices ? page : whole).limit ?? Infinity; remaining > 0;) {
     const limit = Math.min(size, remaining);
     const records = await loadRecords({ ...page, limit });
     const { length } = records;

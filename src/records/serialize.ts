@@ -1,4 +1,6 @@
 import { InvalidValue } from '../errors.js';
+import { targetsOf } from '../mapping/association.js';
+import type { Meta } from '../mapping/meta.js';
 import { toList } from '../support/lists.js';
 import { checkOptions } from '../support/options.js';
 import { isPlainObject } from '../support/values.js';
@@ -20,6 +22,8 @@ interface Job {
   record: Rec;
   options: Options;
   output: Dictionary;
+  /** The models that the record could have been. An include needs to exist on only one of them. */
+  models: readonly Meta[];
   /** The association that a recursive include repeats, and the records that it has expanded. */
   recursion?: { name: string; expanded: Set<Rec> };
 }
@@ -59,12 +63,15 @@ function includesOf(include: unknown): [string, Options][] {
 /** Works from a queue, so that no depth overflows the stack. A recursive include expands each record once, so cycles end. */
 export function serialize(root: Rec, rootOptions: Options): Dictionary {
   checkOptions('serialize()', rootOptions, ['only', 'except', 'include']);
-  const jobs: Job[] = [{ record: root, options: rootOptions, output: serializeColumns(root, rootOptions) }];
+  const jobs: Job[] = [{ record: root, options: rootOptions, output: serializeColumns(root, rootOptions), models: [] }];
 
-  function include({ record, output }: Job, name: string, options: Options, recursion: Job['recursion']): void {
-    const association = metaOfRecord(record).association(name);
+  function include({ record, output, models }: Job, name: string, options: Options, recursion: Job['recursion']): void {
+    const meta = metaOfRecord(record);
+    if (!meta.associations.has(name) && models.some(({ associations }) => associations.has(name))) return;
+    const association = meta.association(name);
+    const targets = targetsOf(association).flatMap(({ family }) => family);
     const outputs = loadedRecords(record, association).map((member) => {
-      const job = { record: member, options, output: serializeColumns(member, options), recursion };
+      const job = { record: member, options, output: serializeColumns(member, options), models: targets, recursion };
       jobs.push(job);
       return job.output;
     });

@@ -4,43 +4,66 @@ import type { Meta } from '../mapping/meta.js';
 import type { Dictionary } from '../support/values.js';
 import { assertSameTable, blankQuery, combine, isCompound, membership, where } from './query.js';
 import type { Condition, Order, Query } from './query.js';
+import { sourceOf } from './route.js';
 
 function sameOwner({ via: a }: Query, { via: b }: Query): boolean {
   return a?.owner === b?.owner && a?.association === b?.association;
 }
 
-function ownerCondition({ model, via }: Query): Condition[] {
-  return via ? [membership({ ...blankQuery(model), via })] : [];
+/** The rows of the query's model or owner, with the default scope if that applies to them. */
+function amongItsOwn({ model, via, unscoped }: Query): Condition {
+  return membership({ ...blankQuery(model), via, unscoped });
+}
+
+function ownerCondition(query: Query): Condition[] {
+  return query.via ? [amongItsOwn(query)] : [];
+}
+
+function subclassCondition(query: Query): Condition[] {
+  return query.model.defaultScope ? [amongItsOwn(query)] : typeCondition(query.model);
 }
 
 function mergeJoined(query: Query, other: Query): Query {
   const { model } = other;
-  if (isCompound(other) || other.selects.length + other.preloads.length + other.counts.length > 0) {
+  if (isCompound(other) || other.lock || other.selects.length + other.preloads.length + other.counts.length > 0) {
     throw new InvalidQuery(
       `Only the conditions and order of ${model.name} can be merged into a relation of ${query.model.name}. Use whereHas() for the rest.`,
     );
   }
-  const parts = [...other.wheres, ...ownerCondition(other)];
+  if (other.unscoped && model.base.defaultScope) {
+    throw new InvalidQuery(
+      `merge() cannot take ${model.name}'s default scope off a join. Join an association whose scope is unscoped(), or use whereHas().`,
+    );
+  }
+  const conditionFor = (joined: Meta): Condition => ({
+    kind: 'all',
+    parts: [...other.wheres, ...ownerCondition(other), ...(model.includes(joined) ? [] : subclassCondition(other))],
+  });
   const orders = other.orders.map((order): Order => {
     const { term } = order;
     return term.kind === 'column'
       ? { ...order, term: { kind: 'joined', path: [model], property: term.column.property } }
       : order;
   });
-  return {
-    ...where(query, { kind: 'joined', table: model, conditionFor: () => ({ kind: 'all', parts }) }),
-    orders: [...query.orders, ...orders],
-  };
+  return combine(query, {
+    ...blankQuery(query.model),
+    wheres: [{ kind: 'joined', table: model, conditionFor }],
+    orders,
+    reordered: other.reordered,
+  });
+}
+
+export function assertOverlap({ model: first }: Query, { model: second }: Query): void {
+  if (first.includes(second) || second.includes(first)) return;
+  throw new InvalidQuery(
+    `No row is both a ${first.name} and a ${second.name}, so their relations cannot be merged. Use or() to get both.`,
+  );
 }
 
 /** Rails' `merge`, except that conditions on one column add up instead of replacing each other. */
 export function merge(query: Query, other: Query): Query {
   if (query.model.base !== other.model.base) return mergeJoined(query, other);
-  if (!query.model.includes(other.model) && !other.model.includes(query.model)) {
-    throw new InvalidQuery(
-      `No row is both a ${query.model.name} and a ${other.model.name}, so their relations cannot be merged. Use or() to get both.`,
-    );
-  }
+  assertOverlap(query, other);
   const merged = combine(query, other);
   if (!other.via || sameOwner(query, other)) return merged;
   return query.via ? where(merged, ...ownerCondition(other)) : { ...merged, via: other.via };
@@ -72,6 +95,12 @@ const STRUCTURE = [
   'modifiers',
 ] as const;
 
+/** The function that a query's default scope comes from. An association's scope may have dropped it. */
+function defaultScopeOf(query: Query): unknown {
+  const { modelClass, defaultScope } = query.model;
+  return defaultScope && !sourceOf(query).query.unscoped ? Reflect.get(modelClass!, 'defaultScope') : undefined;
+}
+
 /** Rails' `or`. An owner's condition on the left still holds for the whole, unless the right has an owner of its own. */
 export function or(left: Query, right: Query): Query {
   assertSameTable('or()', left, right);
@@ -87,23 +116,24 @@ export function or(left: Query, right: Query): Query {
   }
   const twoOwners = right.via !== undefined && !sameOwner(left, right);
   const model = left.model === right.model ? left.model : left.model.base;
-  const side = (query: Query): Condition => ({
-    kind: 'all',
-    parts: [
-      ...query.wheres,
-      ...(twoOwners ? ownerCondition(query) : []),
-      ...(query.model === model ? [] : typeCondition(query.model)),
-    ],
-  });
+  const whole = { ...left, model, via: twoOwners ? undefined : left.via };
+  // Where one default scope cannot serve both sides, each keeps its own.
+  const scopesDiffer =
+    (twoOwners || left.model !== right.model) &&
+    [left, right].some((query) => defaultScopeOf(query) !== defaultScopeOf(whole));
+  const bounds = (query: Query): Condition[] => {
+    if (scopesDiffer || (twoOwners && query.via)) return [amongItsOwn(query)];
+    return query.model === model ? [] : typeCondition(query.model);
+  };
+  const side = (query: Query): Condition => ({ kind: 'all', parts: [...query.wheres, ...bounds(query)] });
   // A side without conditions admits every row. Its own empty ones are kept, for bulk writes to refuse.
   const open = [left, right].filter((query) => conjuncts([side(query)]).length === 0);
   const wheres: Condition[] =
     open.length > 0 ? open.flatMap((query) => query.wheres) : [{ kind: 'any', parts: [side(left), side(right)] }];
   return {
-    ...left,
-    model,
+    ...whole,
     wheres,
-    via: twoOwners ? undefined : left.via,
+    unscoped: left.unscoped || scopesDiffer,
     preloads: [...left.preloads, ...right.preloads],
     counts: [...left.counts, ...right.counts],
   };

@@ -7,10 +7,10 @@ import type { Meta } from '../mapping/meta.js';
 import { camelCase } from '../mapping/naming.js';
 import { BUILT_IN } from '../mapping/value-types.js';
 import { modelEngine } from '../records/state.js';
+import { uniqueBy } from '../support/lists.js';
 import { quoted } from '../support/values.js';
 import type { TableName, Term } from './query.js';
 import type { Source } from './route.js';
-import { uniqueBy } from '../support/lists.js';
 
 /** One use of a model's table in a select. */
 export interface Table {
@@ -20,6 +20,8 @@ export interface Table {
   /** Unquoted. */
   readonly alias: string;
   readonly joined: Map<string, Table>;
+  /** The tables of the route that it is part of. */
+  readonly legs: Table[];
   readonly scope: TableScope;
 }
 
@@ -50,7 +52,6 @@ const LONGEST_ALIAS = 55;
 
 /** The tables of one select. Each is named after its table if it can be, so that raw SQL can refer to it. */
 export class TableScope {
-  readonly tables: Table[] = [];
   readonly #taken = new Set<string>();
 
   constructor(outerAlias?: string) {
@@ -68,9 +69,7 @@ export class TableScope {
   add(model: Meta, name?: string): Table {
     const own = model.table.slice(model.table.indexOf('.') + 1);
     const alias = name && /^\w+$/.test(name) ? this.alias(own, name.slice(0, LONGEST_ALIAS)) : this.alias(own);
-    const table = { model, name, alias, joined: new Map<string, Table>(), scope: this };
-    this.tables.push(table);
-    return table;
+    return { model, name, alias, joined: new Map<string, Table>(), legs: [], scope: this };
   }
 }
 
@@ -149,8 +148,13 @@ export function namesTable(name: TableName, table: Pick<Table, 'name' | 'model'>
   return name === table.name || name === camelCase(table.model.table);
 }
 
+/** The tables that a table's conditions may name. Another association's are not among them, though the select has them. */
+function inReachOf(table: Table): Table[] {
+  return [...table.legs.toReversed(), ...[...table.joined.values()].flatMap(inReachOf)];
+}
+
 export function joinedTable(table: Table, name: TableName): Table {
-  const others = table.scope.tables.filter((other) => other !== table);
+  const others = inReachOf(table).filter((other) => other !== table);
   const direct =
     typeof name === 'string' ? (table.joined.get(name) ?? others.find((other) => other.name === name)) : undefined;
   const found = direct ?? others.find((other) => namesTable(name, other));

@@ -1,5 +1,6 @@
 import { allOf, anyOf, raw } from '../database/fragment.js';
 import type { Fragment, Part } from '../database/fragment.js';
+import { InvalidQuery } from '../errors.js';
 import { pathsOf } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
 import { keyParts } from '../mapping/keys.js';
@@ -9,6 +10,7 @@ import { TableScope, familyColumns } from './compiler.js';
 import type { Compiler, Selectable, Table } from './compiler.js';
 import { renderKeys, renderType, renderWheres, startAt } from './conditions.js';
 import { equalKeys, linkCondition, needsProbes, probe } from './links.js';
+import { selectsDistinctValues } from './query.js';
 import type { Join } from './query.js';
 import { along, lastQuery, routeOf, seal, seeingLatest, withLastQuery } from './route.js';
 import type { Anchor, Leg, Route, Source, Start } from './route.js';
@@ -39,6 +41,12 @@ function derivedTable(
   table: Table,
   anchor: Anchor,
 ): { table: Fragment; owner: string[] } {
+  const query = lastQuery(sealed);
+  if (selectsDistinctValues(query)) {
+    throw new InvalidQuery(
+      `A scope selects distinct values of ${query.model.name} without its key, so it has no rows to join, count or go through. Await or preload it instead.`,
+    );
+  }
   let owner: string[] = [];
   const rows = compiler.subselect(compiler, along(sealed, anchor), (from) => {
     const keys = (from.owner[0] ?? []).map((sql, index) => ({ sql, as: `_owner${index}` }));
@@ -118,10 +126,12 @@ function joinFromTable(
 
 /** The target is named first, so that it is the one that gets its table's own name. */
 function tablesOf(scope: TableScope, route: Route): Table[] {
-  return route
+  const tables = route
     .toReversed()
     .map(({ query, name }) => scope.add(query.model, name))
     .reverse();
+  for (const table of tables) table.legs.push(...tables);
+  return tables;
 }
 
 export function joinAssociations(

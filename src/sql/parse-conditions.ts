@@ -132,6 +132,21 @@ function parentCondition(association: BelongsTo, parents: readonly Rec[]): Condi
   });
 }
 
+function relationCondition(association: Association, query: Query): Condition {
+  const { model } = query;
+  assertTarget(association, model);
+  if (association.kind !== 'belongsTo') {
+    const picked = subquery(model.key, query, () => model.key);
+    return { kind: 'exists', association, refine: (target) => where(blankQuery(target), picked) };
+  }
+  const { from, to } = hopTo(association, model);
+  return ofType(
+    association,
+    model,
+    subquery(from, query, () => to[0]!),
+  );
+}
+
 function associationCondition(association: Association, value: unknown): Condition {
   if (value instanceof Operator && readOperator(value as Operator<unknown>).name === 'not') {
     return {
@@ -139,16 +154,7 @@ function associationCondition(association: Association, value: unknown): Conditi
       part: associationCondition(association, readOperator(value as Operator<unknown>).operands[0]),
     };
   }
-  if (association.kind === 'belongsTo' && value instanceof QueryHolder) {
-    const { model } = queryOf(value);
-    assertTarget(association, model);
-    const { from, to } = hopTo(association, model);
-    return ofType(
-      association,
-      model,
-      subquery(from, queryOf(value), () => to[0]!),
-    );
-  }
+  if (value instanceof QueryHolder) return relationCondition(association, queryOf(value));
   const items = Array.from(toList(value));
   const records = items.filter(isRecord);
   const strays = items.filter((item) => item !== null && !isRecord(item));

@@ -167,6 +167,14 @@ export function isCompound(query: Query): boolean {
   return isSliced(query) || distinct || joins.length + groups.length + havings.length + modifiers.length > 0;
 }
 
+/** Whether several rows may collapse into one, because what makes them distinct is not their key. */
+export function selectsDistinctValues({ distinct, selects, model }: Query): boolean {
+  if (!distinct || selects.length === 0 || selects.some(({ kind }) => kind === 'sql')) return false;
+  return !model.primaryKey.every(({ name }) =>
+    selects.some((term) => term.kind === 'column' && term.column.name === name),
+  );
+}
+
 export function mergeJoins(joins: readonly Join[], added: readonly Join[]): readonly Join[] {
   const merged = [...joins];
   for (const join of added) {

@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { allOf, joined, raw } from '../database/fragment.js';
 import type { Fragment } from '../database/fragment.js';
+import { InvalidQuery } from '../errors.js';
 import { pathsOf } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
@@ -7,7 +9,7 @@ import type { Meta } from '../mapping/meta.js';
 import { familyColumns } from './compiler.js';
 import type { Compiler, Item, Projection, Selectable, Table } from './compiler.js';
 import { branchesOf, renderType, startAt } from './conditions.js';
-import { isCompound, isSliced, withDefaults } from './query.js';
+import { isCompound, isSliced, selectsDistinctValues, withDefaults } from './query.js';
 import type { Count, Query } from './query.js';
 import { along, lastQuery, narrow, routeOf, seal, withLastQuery } from './route.js';
 import type { Route } from './route.js';
@@ -42,7 +44,12 @@ function countAlong(compiler: Compiler, table: Table, route: Route): Fragment[] 
   }
   const { hop } = route[0]!;
   const [key, ...restOfKey] = query.model.primaryKey;
-  const countsKeys = query.distinct && key && restOfKey.length === 0 && !isCompound({ ...query, distinct: false });
+  const countsKeys =
+    query.distinct &&
+    key &&
+    restOfKey.length === 0 &&
+    !isCompound({ ...query, distinct: false }) &&
+    !selectsDistinctValues(query);
   const routes = countsKeys ? [withLastQuery(route, { ...query, distinct: false })] : branchesOf(seal(route));
   return routes.map((counted) => {
     const source = along(counted, { kind: 'row', start: startAt(compiler, table, hop) });
@@ -69,6 +76,19 @@ function selectedColumns({ model, selects }: Query): readonly Column[] {
   return selects.length === 0
     ? familyColumns(model)
     : selects.flatMap((term) => (term.kind === 'column' ? [term.column] : []));
+}
+
+function assertDistinctExtras({ model, counts, extras }: Layout, items: readonly Item[]): void {
+  const named = [
+    ...counts.map(({ association, position }) => [`${association.name}Count`, items[position]] as const),
+    ...extras.map(({ column, position }) => [column.property, items[position]] as const),
+  ];
+  for (const [name, item] of named) {
+    if (named.every(([other, rival]) => other !== name || isDeepStrictEqual(item, rival))) continue;
+    throw new InvalidQuery(
+      `Two different values of ${model.name} would both be extras.${name}. Name one with select(sql\`… as other\`), or count it by an association with a scope of its own.`,
+    );
+  }
 }
 
 /** The select list that loads records. The layout is complete once the projection has run. */
@@ -115,6 +135,7 @@ export function projectRecords(
           position: add(compiler.term(table, term, 'selectable')),
         });
     }
+    assertDistinctExtras(layout, items);
     const raws = query.selects.flatMap((term) =>
       term.kind === 'sql' ? [{ sql: compiler.raw(term.sql), raw: true }] : [],
     );

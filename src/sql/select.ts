@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Knex } from 'knex';
 import type { Engine } from '../database/engine.js';
 import { allOf, joined, raw } from '../database/fragment.js';
@@ -8,10 +9,12 @@ import type { Item, Projection } from './compiler.js';
 import { renderCondition, renderWheres } from './conditions.js';
 import { joinAssociations, openFrom } from './from.js';
 import type { From } from './from.js';
+import { applyModifiers } from './modifiers.js';
 import { isSliced, withDefaults } from './query.js';
 import type { Query } from './query.js';
 import type { Source } from './route.js';
-import { fitToMerging, renderSorting, sortingsOf } from './sorting.js';
+import { assertNoAliasOrder, fitToMerging, renderSorting, sortingsOf } from './sorting.js';
+import type { Sorting } from './sorting.js';
 
 /** The column that a per-owner limit adds at the end of each row. */
 export const RANK = '_rank';
@@ -22,20 +25,6 @@ function knexRaw({ engine }: Compiler, part: Part): Knex.Raw {
     : engine.knex.raw(part.sql, part.bindings as Knex.RawBinding[]);
 }
 
-/** The conditions that `modify` added go in parentheses, so that its `orWhere` cannot escape the others. */
-function applyModifiers(builder: Knex.QueryBuilder, query: Query): void {
-  for (const modifier of query.modifiers) {
-    type Statements = { _statements: { grouping: string }[] };
-    const before = (builder as unknown as Statements)._statements.filter(({ grouping }) => grouping === 'where');
-    void builder.clear('where');
-    modifier(builder);
-    const added = (builder as unknown as Statements)._statements.filter(({ grouping }) => grouping === 'where');
-    (builder.clear('where') as unknown as Statements)._statements.push(...before);
-    if (added.length > 0)
-      void builder.where((group) => void (group as unknown as Statements)._statements.push(...added));
-  }
-}
-
 function selectList(compiler: Compiler, items: readonly Item[], nameAll: boolean): Knex.Raw {
   const parts = items.map(({ sql, as, raw: isRaw }, index) => {
     const name = as ?? (nameAll && !isRaw ? `_column${index}` : undefined);
@@ -44,7 +33,20 @@ function selectList(compiler: Compiler, items: readonly Item[], nameAll: boolean
   return knexRaw(compiler, joined(parts, ', '));
 }
 
-function filteredRows(compiler: Compiler, query: Query, from: From, wheres: readonly Part[]): Knex.QueryBuilder {
+/** PostgreSQL does not see that two expressions with bound values are the same, so a selected one goes by its position. */
+function byPosition(part: Part, items: readonly Item[]): Part {
+  if (typeof part === 'string' || part.bindings.length === 0) return part;
+  const index = items.findIndex((item) => !item.raw && isDeepStrictEqual(item.sql, part));
+  return index < 0 ? part : String(index + 1);
+}
+
+function filteredRows(
+  compiler: Compiler,
+  query: Query,
+  from: From,
+  wheres: readonly Part[],
+  items: readonly Item[],
+): Knex.QueryBuilder {
   const builder = compiler.engine.knex.queryBuilder().from(knexRaw(compiler, from.from));
   if (from.joins.length > 0) {
     const joins = joined(from.joins, ' ');
@@ -52,8 +54,8 @@ function filteredRows(compiler: Compiler, query: Query, from: From, wheres: read
   }
   if (wheres.length > 0) void builder.where(knexRaw(compiler, allOf(wheres)));
   if (query.groups.length > 0) {
-    const groups = [...query.groups.map((term) => compiler.term(from.table, term, 'selectable')), ...from.owner.flat()];
-    void builder.groupByRaw(knexRaw(compiler, joined(groups, ', ')));
+    const groups = query.groups.map((term) => byPosition(compiler.term(from.table, term, 'selectable'), items));
+    void builder.groupByRaw(knexRaw(compiler, joined([...groups, ...from.owner.flat()], ', ')));
   }
   if (query.havings.length > 0)
     void builder.havingRaw(
@@ -91,24 +93,30 @@ export function buildSelect(
   const wanted = ordered || isSliced(query) ? sortingsOf(source, query, from) : [];
   const { sortings, distinctOn } = fitToMerging(compiler, query, from, items, wanted);
   const wheres = conditions?.(from) ?? [...from.wheres, ...renderWheres(compiler, from.table, query)];
-  const builder = filteredRows(compiler, distinctOn ? { ...query, distinct: false } : query, from, wheres);
+  const builder = filteredRows(compiler, distinctOn ? { ...query, distinct: false } : query, from, wheres, items);
   if (distinctOn) void builder.groupByRaw(knexRaw(compiler, joined([...distinctOn, ...from.owner.flat()], ', ')));
-  const order = joined(
-    sortings.map((sorting) => renderSorting(compiler, sorting, query.reversed)),
-    ', ',
-  );
+  const render = (sorting: Sorting): Part => renderSorting(compiler, sorting, query.reversed);
+  const perOwner = from.owner.length > 0;
+  const ranks = perOwner && isSliced(query);
+  if (sortings.length > 0) assertNoAliasOrder(query, ranks ? [] : items.map(({ sql }) => sql));
 
-  if (isSliced(query) && from.owner.length > 0) {
+  if (ranks) {
+    const order = sortings.length > 0 ? raw` order by ${joined(sortings.map(render), ', ')}` : '';
     // Under DISTINCT, copies of a row must share a rank to collapse into one.
-    const rank = raw`${query.distinct ? 'dense_rank' : 'row_number'}() over (partition by ${from.owner[0]!.join(', ')}${sortings.length > 0 ? raw` order by ${order}` : ''})`;
-    applyModifiers(builder.select(selectList(compiler, [...items, { sql: rank, as: RANK }], true)), query);
+    const rank = raw`${query.distinct ? 'dense_rank' : 'row_number'}() over (partition by ${from.owner[0]!.join(', ')}${order})`;
+    applyModifiers(builder.select(selectList(compiler, [...items, { sql: rank, as: RANK }], true)), query, perOwner);
     return limitPerOwner(compiler, builder, query, ordered);
   }
+  const orderBy = (sorting: Sorting): void => {
+    const { sql, bindings } = raw`${byPosition(render(sorting), items)}`;
+    void builder.orderByRaw(sql, bindings as Knex.RawBinding[]);
+  };
   void builder.select(selectList(compiler, items, false));
-  if (sortings.length > 0) void builder.orderByRaw(order.sql, order.bindings as Knex.RawBinding[]);
+  sortings.filter(({ breaksTies }) => !breaksTies).forEach(orderBy);
   if (query.limit !== undefined) void builder.limit(query.limit);
   if (query.offset !== undefined) void builder.offset(query.offset);
-  applyModifiers(builder, query);
+  applyModifiers(builder, query, perOwner);
+  sortings.filter(({ breaksTies }) => breaksTies).forEach(orderBy);
   return builder;
 }
 

@@ -5,16 +5,29 @@ import { familyColumns } from './compiler.js';
 import type { Compiler, Item, Table } from './compiler.js';
 import type { From } from './from.js';
 import { columnTerms, isSliced, withDefaults } from './query.js';
-import type { Order, Query } from './query.js';
+import type { Order, Query, Term } from './query.js';
 import type { Source } from './route.js';
 
-interface Sorting extends Order {
+export interface Sorting extends Order {
   readonly table: Table;
   /** Rows that are merged into one may differ in the term, so its least or greatest value decides. */
   readonly varies?: boolean;
+  readonly breaksTies?: boolean;
 }
 
-/** The target's order, then that of the tables on the way to it, then the primary key where ties would show. */
+const isSortable = (term: Term): boolean =>
+  term.kind === 'joined' || (term.kind === 'column' && term.column.type.name !== 'json');
+
+/** What tells the rows of a result apart. */
+function decidingTerms({ groups, distinct, selects, model, orders, reversed }: Query): readonly Term[] {
+  // DISTINCT may only be ordered by what is selected.
+  if (distinct && selects.length > 0) return selects.filter(isSortable);
+  if (groups.length === 0) return columnTerms(model.primaryKey);
+  // Raw SQL cannot be reversed, which `last` has to report if there is no other order.
+  return reversed && orders.length === 0 ? groups : groups.filter(isSortable);
+}
+
+/** The target's order, then that of the tables on the way to it, then the key or the groups where ties would show. */
 export function sortingsOf(source: Source, query: Query, from: From): Sorting[] {
   const sortings = query.orders.map((order) => ({ ...order, table: from.table }));
   const route = query.reordered || query.distinct || query.groups.length > 0 ? [] : (source.along?.route ?? []);
@@ -23,17 +36,10 @@ export function sortingsOf(source: Source, query: Query, from: From): Sorting[] 
   }
   // Without a total order, an association could give other members when preloaded than when awaited.
   const needsTotalOrder = query.stable ?? (source.along !== undefined && (sortings.length > 0 || isSliced(query)));
-  if (!needsTotalOrder || query.groups.length > 0) return sortings;
-  // DISTINCT may only be ordered by what is selected.
-  const deciding =
-    query.distinct && query.selects.length > 0
-      ? query.selects.filter(
-          (term) => term.kind === 'joined' || (term.kind === 'column' && term.column.type.name !== 'json'),
-        )
-      : columnTerms(query.model.primaryKey);
+  if (!needsTotalOrder) return sortings;
   const sorted = new Set(query.orders.map(({ term }) => term.kind === 'column' && term.column.name));
-  const ties = deciding.filter((term) => term.kind !== 'column' || !sorted.has(term.column.name));
-  return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table }))];
+  const ties = decidingTerms(query).filter((term) => term.kind !== 'column' || !sorted.has(term.column.name));
+  return [...sortings, ...ties.map((term) => ({ term, descending: false, table: from.table, breaksTies: true }))];
 }
 
 /** Marks the sortings by columns other than those that rows are merged on. PostgreSQL refuses these as they stand. */
@@ -77,6 +83,23 @@ function sortKey(compiler: Compiler, { table, term, descending, varies }: Sortin
   if (!varies || term.kind === 'sql') return compiler.term(table, term, 'comparable');
   const [owner, column] = compiler.locate(table, term);
   return `${descending ? 'max' : 'min'}(${compiler.rankable(compiler.comparable(owner, column), column)})`;
+}
+
+const ALIAS = /\bas\s+["`]?(\w+)["`]?\s*(?=,|$)/gi;
+
+/** Refuses a raw order that names what a raw select calls something, where that name is not to be had. */
+export function assertNoAliasOrder({ model, selects, orders }: Query, kept: readonly Part[]): void {
+  for (const select of selects) {
+    if (select.kind !== 'sql' || kept.some((part) => typeof part !== 'string' && part.sql === select.sql.sql)) continue;
+    for (const [, alias] of select.sql.sql.matchAll(ALIAS)) {
+      const mention = new RegExp(`(?<![.\\w])${alias}\\b(?!\\s*[(.])`, 'i');
+      if (familyColumns(model).some(({ name }) => name === alias)) continue;
+      if (!orders.some(({ term }) => term.kind === 'sql' && mention.test(term.sql.sql))) continue;
+      throw new InvalidQuery(
+        `${model.name} is ordered by '${alias}', a name from select() that this statement cannot use. Repeat its expression in order().`,
+      );
+    }
+  }
 }
 
 export function renderSorting(compiler: Compiler, sorting: Sorting, reversed: boolean): Part {

@@ -20,6 +20,8 @@ expectType<Admin[]>()(await Admin.all().named('Ann').senior());
 expectType<Team[]>()(await Team.newest().where({ name: 'a' }));
 expectType<Team[]>()(await user.teams.newest().where({ name: 'a' }));
 expectType<string[]>()(await user.owned.titles());
+expectType<Map<number, number>>()(await Task.completed().perOwner().count());
+expectType<Map<number, number>>()(await user.tasks.perOwner().completed().count());
 
 let filtered = Task.all();
 if (user.isNew) filtered = filtered.completed().where({ title: 'a' });
@@ -33,6 +35,7 @@ Task.where({ id: not([1, 2]), assigneeId: [1, null], dueOn: lt(sql`current_date`
 Task.joins('owner').where({ owner: { name: 'Ann' }, assignee: not(user), subject: await Photo.find(1n) });
 Task.where({ owner: User.named('Ann') }).order({ owner: { name: 'asc' } }, 'owner.name');
 User.where({ labels: contains('a'), createdAt: gt(new Date()), balance: gt('1.50') });
+Task.where({ ownerId: not(User.select('id')), owner: not(User.named('Ann')) });
 Membership.where({ role: 'lead' }).where({ role: not('member') });
 User.joins({ tasks: ['owner', { assignee: 'teams' }] }).whereMissing('skills');
 
@@ -68,3 +71,4 @@ await User.create(User.permit({}, ['name', 'skillIds', { ownedAttributes: ['id',
 await user.update(User.permit({}, ['name'], { unpermitted: 'drop' }));
 User.observe({ afterUpdate: (updated) => expectType<User>()(updated) });
 user.serialize({ only: ['id'], include: { tasks: { except: ['title'], include: 'owner' } } });
+task.serialize({ include: { subject: 'tasks' } });

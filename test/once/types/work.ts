@@ -27,6 +27,10 @@ export class Task extends Model {
     return this.completed().where({ title });
   }
 
+  static perOwner() {
+    return this.group('ownerId');
+  }
+
   static urgent() {
     return this.completed().titled('now').limit(1);
   }
