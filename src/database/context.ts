@@ -31,6 +31,13 @@ export function contextOf(engine: Engine): Context | undefined {
   return context;
 }
 
+/** The innermost open frame, of any database, whose transaction is run again after a deadlock. */
+export function rerunnableFrame(): Frame | undefined {
+  let context = storage.getStore();
+  while (context && !(context.frame?.wire.mayRerun && context.frame.isOpen)) context = context.outer;
+  return context?.frame;
+}
+
 /** Equal only for code that would send its statements to the same places. */
 export function contextId(): number {
   return storage.getStore()?.id ?? 0;

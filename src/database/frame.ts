@@ -10,6 +10,7 @@ export interface Participant {
   prepare(): Promise<boolean>;
   /** The savepoint was kept, so the outcome is now the parent's. */
   handOver(parent: Frame): void;
+  onUndo(undo: () => void): void;
   settle(committed: boolean): Promise<void>;
 }
 

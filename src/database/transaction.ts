@@ -6,7 +6,7 @@ import { Frame } from './frame.js';
 import { Wire } from './wire.js';
 import type { Terms } from './wire.js';
 
-export interface TransactionPlan extends Terms {
+export interface TransactionPlan extends Omit<Terms, 'mayRerun'> {
   /** Asked after each deadlock of an outermost transaction, with the number of retries so far. */
   shouldRetry?: (retries: number) => boolean;
 }
@@ -76,7 +76,7 @@ export async function transaction<T>(
   if (ambient) return await savepoint(ambient, body);
 
   for (let retries = 0; ; retries++) {
-    const frame = new Frame(new Wire(engine, plan));
+    const frame = new Frame(new Wire(engine, { ...plan, mayRerun: plan.explicit && plan.shouldRetry?.(retries) }));
     const outcome = await runFrame(frame, body);
     frame.wire.close();
     await settle(frame, !outcome.failed);

@@ -10,6 +10,8 @@ export interface Terms {
   isolation?: Isolation | undefined;
   /** The application asked for this transaction, so without an `isolation` it gets the server's default. */
   explicit?: boolean;
+  /** After a deadlock, the application's function is run again. */
+  mayRerun?: boolean | undefined;
 }
 
 const KNEX_ACQUIRE_TIMEOUT_MS = 60_000;
@@ -23,6 +25,7 @@ export class Wire {
   /** An error that ended the whole transaction on the server. Any later statement would autocommit. */
   failure: Error | undefined;
   isolation: Isolation | undefined;
+  readonly mayRerun: boolean;
   readonly #implicit: boolean;
   #connection: Connection | undefined;
   #hasRead: boolean;
@@ -30,11 +33,12 @@ export class Wire {
 
   constructor(
     readonly engine: Engine,
-    { isolation, explicit }: Terms,
+    { isolation, explicit, mayRerun = false }: Terms,
     /** The transaction, when knex opened it and will end it. */
     readonly borrowed?: Knex.Transaction,
   ) {
     this.isolation = isolation;
+    this.mayRerun = mayRerun;
     this.#implicit = !explicit;
     this.client = (borrowed?.client ?? engine.client) as Knex.Client;
     this.watchdog = new Watchdog(engine.client.config.acquireConnectionTimeout ?? KNEX_ACQUIRE_TIMEOUT_MS);
@@ -44,6 +48,15 @@ export class Wire {
   /** Plain reads may miss what others have committed since this transaction first read. */
   get hasSnapshot(): boolean {
     return this.#hasRead && this.engine.dialect.repeatsReads && !this.isolation?.startsWith('read ');
+  }
+
+  /** What it has written can still be rolled back. */
+  get isUndecided(): boolean {
+    return this.borrowed ? !this.borrowed.isCompleted() : this.#connection !== undefined;
+  }
+
+  get willRerun(): boolean {
+    return this.mayRerun && this.failure instanceof Deadlock;
   }
 
   get connection(): Connection {

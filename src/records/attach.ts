@@ -4,7 +4,8 @@ import type { Column } from '../mapping/column.js';
 import { childSideOf, parentSidesOf } from '../mapping/inverses.js';
 import { readKey, readKeyId } from '../mapping/keys.js';
 import { BUILT_IN, isText } from '../mapping/value-types.js';
-import { absorb, hasValue, hasValues, isChanged } from './changes.js';
+import { hasChanges, hasValue, hasValues, isChanged } from './changes.js';
+import { absorb } from './refresh.js';
 import { NO_RECORDS, currentKey, findSlot, hold, slotOf } from './slot.js';
 import type { Slot, Staged } from './slot.js';
 import { identityOf, isPersisted, metaOfRecord, rareOf, stateOf } from './state.js';
@@ -30,11 +31,17 @@ export function reuse(known: readonly Rec[], members: Members): Members {
   return known.length === 0 || members.records.length === 0 ? members : swapCopies(known, members);
 }
 
+/** A record whose type was not selected has its base class, and cannot become the subclass that it is. */
+function isStandIn(record: Rec, fresh: Rec): boolean {
+  const meta = metaOfRecord(record);
+  return meta !== metaOfRecord(fresh) && !hasValue(record, meta.typeColumn!) && !hasChanges(record);
+}
+
 function swapCopies(known: readonly Rec[], { records, joins }: Members): Members {
   const byIdentity = new Map(known.filter(isPersisted).map((record) => [identityOf(record), record]));
   const reused = records.map((fresh) => {
     const record = byIdentity.get(identityOf(fresh));
-    if (!record || record === fresh) return fresh;
+    if (!record || record === fresh || isStandIn(record, fresh)) return fresh;
     absorb(record, fresh);
     const extras = stateOf(fresh).rare?.extras;
     if (extras) rareOf(record).extras = extras;

@@ -26,11 +26,11 @@ function fromSnapshot({ type }: Column, stored: unknown): unknown {
 }
 
 /** A value for the application, which may change it in place. A Buffer would otherwise be the snapshot itself. */
-function copyOfSnapshot(column: Column, stored: unknown): unknown {
+export function copyOfSnapshot(column: Column, stored: unknown): unknown {
   return fromSnapshot(column, Buffer.isBuffer(stored) ? Buffer.from(stored) : stored);
 }
 
-function differs(column: Column, value: unknown, before: unknown): boolean {
+export function differs(column: Column, value: unknown, before: unknown): boolean {
   if (value === before) return false;
   return value === null || value === undefined || before === null || !column.type.equal(value, before);
 }
@@ -78,25 +78,4 @@ export function storedAfter(record: Rec, written: readonly Column[]): Stored {
   const after = stored.slice(0, meta.columns.length);
   for (const column of written) after[column.index] = snapshotOf(column, fieldsOf(record)[column.property]);
   return after;
-}
-
-/** Brings a record up to date with a fresh copy of its row, but keeps what was assigned to it. */
-export function absorb(record: Rec, fresh: Rec): void {
-  const state = stateOf(record);
-  const { stored: freshStored, meta } = stateOf(fresh);
-  if (meta !== state.meta) return;
-  const stored = state.stored.slice();
-  // Edits made against an older version must still be found stale.
-  const kept = meta.lockColumn && hasChanges(record) ? meta.lockColumn : undefined;
-  for (const column of meta.columns) {
-    if (freshStored[column.index] === undefined || column === kept) continue;
-    const { property } = column;
-    const value = fieldsOf(fresh)[property];
-    // An equal value stays the same object, which the application may be about to change in place.
-    const untouched =
-      !hasValue(record, column) || (!isChanged(record, column) && differs(column, value, fieldsOf(record)[property]));
-    if (untouched) fieldsOf(record)[property] = value;
-    stored[column.index] = freshStored[column.index];
-  }
-  state.stored = stored;
 }

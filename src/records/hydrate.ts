@@ -48,7 +48,7 @@ export function blankRecord(meta: Meta): Rec {
   return record;
 }
 
-function unselected({ property, label }: Column): PropertyDescriptor {
+export function unselected({ property, label }: Column): PropertyDescriptor {
   return {
     configurable: true,
     enumerable: false,

@@ -6,6 +6,7 @@ import { setInverses } from '../records/attach.js';
 import { isNew, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import type { Query } from '../sql/query.js';
+import { checkpoint } from './checkpoint.js';
 import {
   addMembers,
   clearMembers,
@@ -47,6 +48,7 @@ async function write<T>(
 export async function pushRecords(owner: Rec, association: Owning, given: readonly unknown[]): Promise<void> {
   const records = checkRecords(association, given.flat());
   stateOf(owner).rare?.errors?.clear();
+  checkpoint(owner);
   if (isNew(owner)) stageAdd(owner, association, records, linkMaker(owner, association));
   else if (records.length > 0)
     await write(owner, association, records, (op) => addMembers(op, owner, association, records));

@@ -32,6 +32,8 @@ const WEIGHT = { update: 1, create: 2, destroy: 3 };
 /** What one transaction or savepoint did in memory: how to undo it, and whom to tell how it ended. */
 export class Journal implements Participant {
   touches: Touch[] = [];
+  /** Writes the touches. Whoever may add one sets it. */
+  flush: Flush | undefined;
   /** Callbacks may have had effects outside the database, so the work cannot be retried unasked. */
   ranCallbacks = false;
   /** That of the operation that runs in this very frame, if one does. */
@@ -39,13 +41,10 @@ export class Journal implements Participant {
   readonly #undos: Undo[] = [];
   readonly #listeners = new Map<Rec, Action | undefined>();
 
-  constructor(
-    readonly frame: Frame | undefined,
-    readonly flush: Flush,
-  ) {}
+  constructor(readonly frame: Frame | undefined) {}
 
-  static of(frame: Frame, flush: Flush): Journal {
-    return (frame.participant ??= new Journal(frame, flush)) as Journal;
+  static of(frame: Frame): Journal {
+    return (frame.participant ??= new Journal(frame)) as Journal;
   }
 
   onUndo(undo: () => void): void {
@@ -93,12 +92,13 @@ export class Journal implements Participant {
 
   async prepare(): Promise<boolean> {
     if (this.touches.length === 0) return false;
-    await this.flush(this.frame!, this.touches.splice(0));
+    await this.flush!(this.frame!, this.touches.splice(0));
     return true;
   }
 
   handOver(parent: Frame): void {
-    const journal = Journal.of(parent, this.flush);
+    const journal = Journal.of(parent);
+    journal.flush ??= this.flush;
     for (const undo of this.#undos) journal.#undos.push(undo);
     for (const touch of this.touches) journal.touches.push(touch);
     for (const [record, action] of this.#listeners) journal.enlist(record, action);

@@ -33,7 +33,8 @@ function flush(frame: Frame, touches: readonly Touch[]): Promise<void> {
 }
 
 function operationIn(frame: Frame, progress: Progress): Operation {
-  const journal = Journal.of(frame, flush);
+  const journal = Journal.of(frame);
+  journal.flush = flush;
   journal.progress = progress;
   return new Operation(frame.wire.engine, journal, progress, verbs);
 }
@@ -114,5 +115,5 @@ export async function operate<T>(
 
 /** An operation outside any transaction of its own, for work that only reads. */
 export function readOnlyOperation(engine: Engine): Operation {
-  return new Operation(engine, new Journal(undefined, flush), new Progress(), verbs);
+  return new Operation(engine, new Journal(undefined), new Progress(), verbs);
 }

@@ -1,17 +1,17 @@
 import type { Lock } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
-import type { Wire } from '../database/wire.js';
 import { RecordNotDestroyed, RecordNotSaved } from '../errors.js';
 import type { BelongsTo } from '../mapping/association.js';
 import { hasListeners, listensTo } from '../mapping/callbacks.js';
 import type { Action } from '../mapping/callbacks.js';
 import type { Event } from '../mapping/declarations.js';
 import type { Meta } from '../mapping/meta.js';
-import type { Link } from '../records/slot.js';
+import type { Link, Slot } from '../records/slot.js';
 import { identityOf, isNew, metaOfRecord, stateOf } from '../records/state.js';
 import type { Origin, Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
 import { catchAbort, runCallbacks } from './callbacks.js';
+import { insertedOn, noteInsertedOn } from './inserted.js';
 import type { Journal } from './journal.js';
 
 /** A row that is being destroyed. */
@@ -57,8 +57,8 @@ export class Progress {
   readonly locked = new Set<Rec>();
   /** The object that a record was added to or removed from, whose counters in memory follow. */
   readonly ownerOf = new Map<Rec, Rec>();
-  /** Work for the end: keys that could not be set because records point at each other. */
-  readonly postponed: (() => Promise<void>)[] = [];
+  /** Work for the end, such as keys that could not be set because records point at each other. */
+  readonly postponed: (() => Promise<void> | void)[] = [];
   readonly waiting: Doomed[] = [];
   /** For a record on the way to an unsaved change: the record that it was reached from, and the changed one. */
   readonly leads = new Map<Rec, { from: Rec; to: Rec }>();
@@ -71,6 +71,8 @@ export class Progress {
   readonly pointers: Map<Meta, Map<unknown, Pointer[]>>;
   /** How many saves of a record its own save's callbacks have started, one inside another. */
   readonly reentries: Map<Rec, number>;
+  /** Slots whose members are being written, and whether a callback has saved their owner meanwhile. */
+  readonly writing: Map<Slot, boolean>;
 
   constructor(outer?: Progress) {
     this.saving = outer?.saving ?? new Set();
@@ -78,6 +80,7 @@ export class Progress {
     this.announced = outer?.announced ?? new Set();
     this.pointers = outer?.pointers ?? new Map<Meta, Map<unknown, Pointer[]>>();
     this.reentries = outer?.reentries ?? new Map<Rec, number>();
+    this.writing = outer?.writing ?? new Map<Slot, boolean>();
   }
 
   hasInserted(record: Rec): boolean {
@@ -98,8 +101,6 @@ export class Progress {
     return this.doomed.get(metaOfRecord(record).base)?.get(identityOf(record));
   }
 }
-
-const insertedOn = new WeakMap<Origin, Wire>();
 
 /** One call of a public writer, with everything that it cascades to. */
 export class Operation {
@@ -126,16 +127,23 @@ export class Operation {
     return this.verbs.destroy(this, victims);
   }
 
+  /** Runs work that has not met this operation's records yet, so that it validates and saves them anew. */
+  async afresh(work: (op: Operation) => Promise<void>): Promise<void> {
+    const op = new Operation(this.engine, this.journal, new Progress(this.progress), this.verbs);
+    op.freshness = this.freshness;
+    await work(op);
+    for (const postponed of op.progress.postponed) await postponed();
+  }
+
   noteInserts(origin: Origin): void {
     this.progress.inserts.add(origin);
-    insertedOn.set(origin, this.journal.frame!.wire);
+    noteInsertedOn(this.journal.frame!.wire, origin);
   }
 
   /** Nobody else can have linked to rows that this transaction inserted, so its snapshot of their links is exact. */
   noteLock(records?: readonly Rec[]): void {
     const wire = this.journal.frame?.wire;
-    if (wire?.hasSnapshot && !records?.every((record) => insertedOn.get(stateOf(record).origin!) === wire))
-      this.freshness = 'latest';
+    if (wire?.hasSnapshot && !records?.every((record) => insertedOn(record) === wire)) this.freshness = 'latest';
   }
 
   /** Runs one event's callbacks on each record. `Abort` fails the save or the destroy. */

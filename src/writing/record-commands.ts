@@ -4,6 +4,7 @@ import { InvalidValue, KinrecordError, RecordInvalid, RecordNotDestroyed, Record
 import { selectRecords } from '../loading/rows.js';
 import { castOrThrow } from '../mapping/column.js';
 import { changedColumns } from '../records/changes.js';
+import { forgetChanges, noteRefresh } from '../records/refresh.js';
 import {
   fieldsOf,
   identityOf,
@@ -17,6 +18,7 @@ import {
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
 import { Increment } from '../sql/mutations.js';
+import { checkpoint } from './checkpoint.js';
 import { addInMemory } from './counters.js';
 import { destroyRecords } from './destroy.js';
 import { operate, readOnlyOperation } from './operate.js';
@@ -137,6 +139,9 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
   const { meta, stored } = stateOf(copy);
   // The row's type may have changed, but an object cannot change its class.
   const shared = state.meta.columns.filter((column) => meta.columns[column.index]?.name === column.name);
+  checkpoint(record);
+  forgetChanges(record);
+  noteRefresh(record);
   state.stored = state.stored.slice();
   for (const { property, index } of shared) {
     fieldsOf(record)[property] = fieldsOf(copy)[property];
@@ -144,6 +149,8 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
   }
   state.status = 'persisted';
   const claim = state.rare?.claim;
-  state.slots = state.backlink = state.rare = undefined;
+  // The slots stay, for a rollback to refill.
+  for (let slot = state.slots; slot; slot = slot.next) slot.reset();
+  state.backlink = state.rare = undefined;
   if (claim) rareOf(record).claim = claim;
 }

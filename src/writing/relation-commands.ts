@@ -10,6 +10,7 @@ import { blankQuery, columnTerms } from '../sql/query.js';
 import type { Query } from '../sql/query.js';
 import { groupBy } from '../support/lists.js';
 import { createMember } from './association-commands.js';
+import { checkpoint } from './checkpoint.js';
 import { operate } from './operate.js';
 import { saveRecord } from './record-commands.js';
 import { changeRows, rowsOf } from './rows.js';
@@ -18,6 +19,7 @@ import { newMember, newRecord, stageBuilt } from './staging/assign.js';
 export function buildIn(query: Query, attributes: unknown): Rec {
   if (!query.via) return newRecord(query, attributes);
   const { owner, association } = query.via;
+  checkpoint(owner);
   return stageBuilt(owner, association, newMember(owner, association, attributes, query));
 }
 

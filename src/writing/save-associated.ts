@@ -4,12 +4,13 @@ import type { Association, BelongsTo, Owning } from '../mapping/association.js';
 import { hasChanges } from '../records/changes.js';
 import { findSlot, slotsOf } from '../records/slot.js';
 import type { Link } from '../records/slot.js';
-import { isMarked, isNew, isPersisted, metaOfRecord, pointsAt } from '../records/state.js';
+import { isMarked, isNew, isPersisted, metaOfRecord, pointsAt, rareOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
 import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
+import { joinedBySave } from './links/join-model.js';
 import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
 import { addLinks, noteLinked, takeDue } from './links/slots.js';
@@ -115,9 +116,16 @@ export async function saveParents(op: Operation, records: readonly Rec[]): Promi
   return leaving;
 }
 
+function unmark(op: Operation, record: Rec): void {
+  rareOf(record).marked = false;
+  op.journal.onUndo(() => (rareOf(record).marked = true));
+}
+
 async function removeLeaving(op: Operation, association: Owning, { owner, slot }: Holding): Promise<void> {
   const leaving = slot.records.filter((member) => isLeaving(association, member));
   if (leaving.length === 0) return;
+  // Only the link goes, and the record may have others.
+  if (association.kind !== 'has') op.progress.postponed.push(() => leaving.forEach((member) => unmark(op, member)));
   if (association.kind === 'through' && !association.many && !op.progress.hasInserted(owner))
     return await replaceOne(op, owner, association, undefined);
   const stored = association.kind === 'has' ? leaving.filter(isPersisted) : [];
@@ -200,7 +208,11 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
   for (const holding of association.autosave ? holdings : [])
     if (holding.slot.records.some(isMarked)) await removeLeaving(op, association, holding);
   for (const { owner, slot } of holdings.filter((holding) => holding.slot.staged?.replace)) {
-    if (association.many) await replaceMembers(op, owner, association, { records: slot.records });
+    if (association.many)
+      await replaceMembers(op, owner, association, {
+        records: slot.records,
+        spares: joinedBySave(op, owner, association),
+      });
     else await replaceOne(op, owner, association, slot.records[0]);
   }
 
@@ -216,10 +228,28 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
   if (association.kind === 'has') take();
 }
 
+/**
+ * A member's callback may save its owner. That save leaves the members to this one, or each would write the next,
+ * one level deeper. What the callbacks changed meanwhile is written at the end.
+ */
+async function saveMembersOnce(op: Operation, association: Owning, all: readonly Holding[]): Promise<void> {
+  const { writing } = op.progress;
+  const holdings = all.filter(({ slot }) => !writing.has(slot));
+  for (const { slot } of all) writing.set(slot, writing.has(slot));
+  let asked: Holding[];
+  try {
+    await saveMembersOf(op, association, holdings);
+    asked = holdings.filter(({ slot }) => writing.get(slot));
+  } finally {
+    for (const { slot } of holdings) writing.delete(slot);
+  }
+  if (asked.length > 0) await op.afresh((later) => saveMembersOf(later, association, asked));
+}
+
 /** Writes what is staged on records whose own rows are written, one association at a time for all of them. */
 export async function saveMembers(op: Operation, records: readonly Rec[]): Promise<void> {
   for (const [association, all] of holdingsOf(records, isOwning)) {
     const holdings = all.filter(({ slot }) => slot.staged ?? (association.autosave && slot.records.length > 0));
-    if (holdings.length > 0) await onBehalfOf(association, holdings, () => saveMembersOf(op, association, holdings));
+    if (holdings.length > 0) await onBehalfOf(association, holdings, () => saveMembersOnce(op, association, holdings));
   }
 }

@@ -2,7 +2,7 @@ import { AWAITING_KEY } from '../records/slot.js';
 import type { Link, Slot, Staged } from '../records/slot.js';
 import { fieldsOf } from '../records/state.js';
 import type { Origin, Rare, Rec, State, Stored } from '../records/state.js';
-import { displacedFrom } from './staging/replacements.js';
+import { displacedFrom, restoreDisplaced } from './staging/replacements.js';
 
 // A save notes several of these for each record. As objects they take half the memory that closures would.
 
@@ -80,13 +80,20 @@ export class SlotUndo implements Undo {
     const slot = this.#slot;
     if (displacedFrom(slot) !== this.#replacement) return;
     const links = slot.staged?.added ?? [];
+    this.restore();
+    if (links.length > 0 && slot.association.many) restage(slot, links);
+  }
+
+  /** Also drops what was staged since. */
+  restore(): void {
+    const slot = this.#slot;
     slot.records = this.#records.slice(0, this.#length);
     slot.load = this.#load;
     slot.key = this.#key;
     slot.staged = this.#staged && { ...this.#staged, added: this.#staged.added.slice(0, this.#addedLength) };
     slot.joins = this.#joins;
     slot.count = this.#count;
-    if (links.length > 0 && slot.association.many) restage(slot, links);
+    restoreDisplaced(slot, this.#replacement);
   }
 }
 

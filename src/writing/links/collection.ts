@@ -231,17 +231,16 @@ export async function replaceMembers(
   op: Operation,
   owner: Rec,
   association: Owning,
-  given: { records: readonly Rec[] } | { ids: readonly unknown[] },
+  given: { records: readonly Rec[]; spares?: ((member: Rec) => boolean) | undefined } | { ids: readonly unknown[] },
 ): Promise<void> {
   await lockToReplace(op, [owner], association, () =>
     'ids' in given ? given.ids : given.records.filter(isPersisted).map(primaryKeyOf),
   );
   const [stored] = await storedMembers(op, association, [owner], {}, 'records' in given ? given.records : []);
   const current = groupBy(stored!.records, identityOf);
-  const wanted = uniqueBy(
-    'records' in given ? given.records : await recordsFor(owner, association, given.ids, stored!.records),
-    identityOf,
-  );
+  const named = 'records' in given ? given.records : await recordsFor(owner, association, given.ids, stored!.records);
+  const spared = 'records' in given && given.spares ? stored!.records.filter(given.spares) : [];
+  const wanted = uniqueBy([...named, ...spared], identityOf);
   const kept = new Set(wanted.map(identityOf));
   const leaving = [...current].filter(([identity]) => !kept.has(identity)).map(([, [record]]) => record!);
   const joining = wanted.filter((record) => !current.has(identityOf(record)));

@@ -1,5 +1,6 @@
 import { isLockable } from '../../loading/members.js';
 import { hopTo } from '../../mapping/association.js';
+import type { Association, TypeMatch } from '../../mapping/association.js';
 import { listensTo } from '../../mapping/callbacks.js';
 import { castKey, keyId, readKey, readKeyId } from '../../mapping/keys.js';
 import type { Meta } from '../../mapping/meta.js';
@@ -34,6 +35,10 @@ function needsDestroying(model: Meta): boolean {
           dependent ?? (kind === 'habtm' || touch || (kind === 'belongsTo' && counter)),
       ),
   );
+}
+
+function hasType(join: Rec, match: TypeMatch | undefined): boolean {
+  return !match || fieldsOf(join)[match.column.property] === match.value;
 }
 
 async function removeJoins(
@@ -74,14 +79,28 @@ async function removeJoins(
   await changeOwned(op, refine(route, where(blankQuery(through.target), filter)), owners);
   const ids = new Set(keys.map((key) => keyId(key, from)));
   const isRemoved = (join: Rec): boolean =>
-    isPersisted(join) &&
-    ids.has(readKeyId(join, from)) &&
-    (!fromType || fieldsOf(join)[fromType.column.property] === fromType.value);
+    isPersisted(join) && ids.has(readKeyId(join, from)) && hasType(join, fromType);
   const loaded = owners.flatMap((owner) =>
     (findSlot(owner, through)?.records ?? []).filter(isRemoved).map((record) => ({ owner, record })),
   );
   displace(op, through, loaded);
   for (const { record } of loaded) markDestroyed(op, record);
+}
+
+/** Picks the members whose join records this save has inserted, which the application built beside a list of members. */
+export function joinedBySave(
+  op: Operation,
+  owner: Rec,
+  association: Association,
+): ((member: Rec) => boolean) | undefined {
+  if (association.kind !== 'through') return undefined;
+  const { through, source, target } = association as Joined;
+  const { from, to, fromType } = hopTo(source, target);
+  const joins = (findSlot(owner, through)?.records ?? []).filter(
+    (join) => op.progress.hasInserted(join) && hasType(join, fromType),
+  );
+  const ids = new Set(joins.map((join) => readKeyId(join, from)));
+  return (member) => ids.has(readKeyId(member, to[0]!, from));
 }
 
 /** `through`: a join record is the link. Removing a member removes that, and never the member. */

@@ -20,6 +20,7 @@ import type { Query } from '../../sql/query.js';
 import { lastQuery, refine, routeOf } from '../../sql/route.js';
 import { isBlank, isBlankText, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
+import { checkpoint } from '../checkpoint.js';
 import {
   ENTRY_KEYS,
   asksToDestroy,
@@ -73,6 +74,7 @@ function assignChecked(record: Rec, attributes: Dictionary): void {
 
 export function assign(record: Rec, attributes: unknown): void {
   checkAttributes(metaOfRecord(record), attributes);
+  checkpoint(record);
   assignChecked(record, attributes);
 }
 
@@ -226,6 +228,7 @@ export function applyNested(
     const destroy = asksToDestroy(association, entry._destroy);
     if (!destroy && isRejected(association, entry)) return;
     if (!inSlot.has(member) && inSlot.add(member)) slot.add(member);
+    checkpoint(member);
     assignChecked(member, withoutKeys(entry, keys));
     if (destroy) rareOf(member).marked = true;
   });

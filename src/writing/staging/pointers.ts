@@ -9,6 +9,7 @@ import { AWAITING_KEY, NO_RECORDS, fill, findSlot, freshened, hold, slotOf } fro
 import type { Slot } from '../../records/slot.js';
 import { fieldsOf, isNew, metaOfRecord, pointsAt, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
+import { insertedOn } from '../inserted.js';
 
 /** Changes records in memory. A journal is one that can take its changes back. */
 export interface Editor {
@@ -50,7 +51,8 @@ export function pointAtParent(editor: Editor, child: Rec, association: BelongsTo
   if (typeColumn) editor.set(child, typeColumn, hop?.fromType!.value ?? null);
   const held = slot.records;
   fill(freshened(child, slot), !parent ? NO_RECORDS : held[0] === parent ? held : [parent]);
-  if (parent && isNew(parent)) slot.staged = AWAITING_KEY;
+  // A rollback takes an uncommitted parent's key back, but not the application's assignment.
+  if (parent && (isNew(parent) || (editor === directly && insertedOn(parent)?.isUndecided))) slot.staged = AWAITING_KEY;
 }
 
 /** Assigning a parent also fills that parent's `hasOne`, as in Rails. */

@@ -26,6 +26,11 @@ export function displacedFrom(slot: Slot | undefined): readonly Rec[] | undefine
   return slot && displaced.get(slot);
 }
 
+export function restoreDisplaced(slot: Slot, records: readonly Rec[] | undefined): void {
+  if (records) displaced.set(slot, records);
+  else displaced.delete(slot);
+}
+
 /** Every object that a write to the slot should use in place of a fresh copy. */
 export function membersInMemory(slot: Slot | undefined): Rec[] {
   return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];

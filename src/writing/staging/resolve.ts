@@ -11,6 +11,7 @@ import { recordEngine } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { blankQuery, keyIn } from '../../sql/query.js';
+import { checkpoint } from '../checkpoint.js';
 import { applyNested, entryId, setMembers } from './assign.js';
 
 /** The records with these ids, in the owner's database if their model can be there. */
@@ -99,6 +100,7 @@ export function isUnresolved(owner: Rec, association: Association): boolean {
 
 /** Finds the records that staged ids and nested attributes name. It only reads, and no rollback undoes it. */
 export async function resolveStaged(owners: readonly Rec[], association: Association): Promise<void> {
+  owners.forEach(checkpoint);
   const withIds = owners.filter((owner) => findSlot(owner, association)?.staged?.ids);
   if (withIds.length > 0) await resolveIds(withIds, association);
   const withNested = owners.filter((owner) => findSlot(owner, association)?.staged?.nested);

@@ -1,0 +1,59 @@
+import { contextOf } from '../database/context.js';
+import type { Column } from '../mapping/column.js';
+import { changedColumns, copyOfSnapshot, differs, hasChanges, hasValue, isChanged } from './changes.js';
+import { unselected } from './hydrate.js';
+import { fieldsOf, stateOf } from './state.js';
+import type { Rec } from './state.js';
+
+/** `undefined` makes the column one that was not selected. */
+function put(record: Rec, column: Column, value: unknown): void {
+  if (value === undefined) Object.defineProperty(record, column.property, unselected(column));
+  else fieldsOf(record)[column.property] = value;
+}
+
+export function forgetChanges(record: Rec): void {
+  for (const column of changedColumns(record)) {
+    const stored = stateOf(record).stored[column.index];
+    put(record, column, stored === undefined ? undefined : copyOfSnapshot(column, stored));
+  }
+}
+
+/**
+ * Call before a record takes values from a fresh read. Rolling back an earlier write restores what the record knows
+ * as stored, and values read in between would then pass for the application's changes.
+ */
+export function noteRefresh(record: Rec): void {
+  const state = stateOf(record);
+  let frame = state.origin && contextOf(state.origin.engine)?.frame;
+  while (frame && !frame.participant) frame = frame.parent;
+  if (!frame) return;
+  const { stored, meta } = state;
+  const fields = fieldsOf(record);
+  const values = meta.columns.map((column) => (hasValue(record, column) ? fields[column.property] : undefined));
+  frame.participant!.onUndo(() => {
+    for (const column of meta.columns) if (!isChanged(record, column)) put(record, column, values[column.index]);
+    state.stored = stored;
+  });
+}
+
+/** Brings a record up to date with a fresh copy of its row, but keeps what was assigned to it. */
+export function absorb(record: Rec, fresh: Rec): void {
+  const state = stateOf(record);
+  const { stored: freshStored, meta } = stateOf(fresh);
+  if (meta !== state.meta) return;
+  noteRefresh(record);
+  const stored = state.stored.slice();
+  // Edits made against an older version must still be found stale.
+  const kept = meta.lockColumn && hasChanges(record) ? meta.lockColumn : undefined;
+  for (const column of meta.columns) {
+    if (freshStored[column.index] === undefined || column === kept) continue;
+    const { property } = column;
+    const value = fieldsOf(fresh)[property];
+    // An equal value stays the same object, which the application may be about to change in place.
+    const untouched =
+      !hasValue(record, column) || (!isChanged(record, column) && differs(column, value, fieldsOf(record)[property]));
+    if (untouched) fieldsOf(record)[property] = value;
+    stored[column.index] = freshStored[column.index];
+  }
+  state.stored = stored;
+}
