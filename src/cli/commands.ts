@@ -63,7 +63,7 @@ function withExistingDatabase(options: Options, work: (db: Database) => Promise<
 
 export function pull(options: Options): Promise<void> {
   return withExistingDatabase(options, async (db) => {
-    const { models, skipped } = await pullModels(db);
+    const { models, skipped } = await pullModels(db, options.historyTable);
     if (models.length === 0)
       throw new ConfigurationError(skipped[0] ?? 'The database has no tables. Check its name in the URL.');
     const files = models.map(

@@ -64,7 +64,7 @@ function createProgram(): Command {
     // `run` reports them.
     .configureOutput({ outputError: () => undefined });
 
-  define(program, 'pull', 'write models from an existing database', url, out, force).action(commands.pull);
+  define(program, 'pull', 'write models from an existing database', url, out, history, force).action(commands.pull);
   define(program, 'check', 'compare the models with the database', url, models, strict).action(commands.check);
   const generate = define(program, 'generate', 'write a new model or migration').alias('g');
   define(generate, 'model <name> [attributes...]', 'write a model and its migration', models, migrations, force)

@@ -109,6 +109,9 @@ export function castOrThrow(column: Column, input: unknown): unknown {
 export function decode(column: Column, stored: unknown): unknown {
   if (stored === null) return null;
   const value = column.type.decode(stored);
-  if (value instanceof Uncastable) throw new InvalidValue(`The stored value of ${column.label} ${value.reason}.`);
+  if (value instanceof Uncastable)
+    throw new InvalidValue(
+      `The stored value of ${column.label} ${value.reason}. Correct the row or the column's type, or leave the column out with select().`,
+    );
   return value;
 }

@@ -2,7 +2,7 @@ import { contextOf } from '../database/context.js';
 import { Database, engineOf } from '../database/database.js';
 import { ConfigurationError, InvalidValue } from '../errors.js';
 import { checkOptions, wholeNumber } from '../support/options.js';
-import { historyTableOf, locate, readHistory } from './history.js';
+import { createHistory, historyTableOf, locate, readHistory } from './history.js';
 import { MigrationFailed, migratorKnex, runStep } from './run.js';
 import type { Step } from './run.js';
 import { listMigrations, migrationName } from './source.js';
@@ -80,8 +80,7 @@ export async function migrate(db: Database, options: MigrateOptions = {}): Promi
   for (const [name, load] of available) {
     if (!history.has(name)) steps.push({ name, direction: 'up', migration: await load(), historyTable });
   }
-  // Reading the version is how knex's migrator is made to create its tables.
-  if (steps.length > 0) await migratorKnex(db).migrate.currentVersion(locate(historyTable));
+  if (steps.length > 0) await createHistory(migratorKnex(db), historyTable);
   return await runAll(db, steps, options);
 }
 

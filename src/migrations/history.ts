@@ -17,6 +17,16 @@ export function locate(table: string): { tableName: string; schemaName: string |
   return { tableName, schemaName };
 }
 
+/** Makes knex's migrator create its tables, which it does to read the version. Another first run may be doing the same. */
+export async function createHistory(knex: Knex, table: string): Promise<void> {
+  const create = (): Promise<string> => knex.migrate.currentVersion(locate(table));
+  // The other run may win the race for the history's table, for the lock's, and for its row.
+  await create().catch(create).catch(create).catch(create);
+  // Or both add that row, and knex takes two rows for a lock that is held.
+  const [, ...extra] = (await knex(lockTableOf(table)).orderBy('index').pluck('index')) as number[];
+  if (extra.length > 0) await knex(lockTableOf(table)).whereIn('index', extra).delete();
+}
+
 /** From each applied migration's name to the name in its row, to which knex's own command adds the extension. Oldest first. */
 export async function readHistory(knex: Knex, table: string): Promise<Map<string, string>> {
   const { tableName, schemaName } = locate(table);

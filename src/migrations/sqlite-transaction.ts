@@ -1,12 +1,30 @@
 import type { Knex } from 'knex';
 import { InvalidForeignKey } from '../errors.js';
 
+interface Orphans {
+  link: string;
+  total: number;
+}
+
+/** SQLite cannot check a table with a key that points at columns which are not unique. Nor can it enforce that key. */
+async function orphansIn(trx: Knex, table: string): Promise<Orphans[]> {
+  try {
+    return await trx.raw<Orphans[]>(
+      `select "table" || ' point at rows missing from ' || parent as link, count(*) as total
+       from pragma_foreign_key_check(?) group by 1`,
+      [table],
+    );
+  } catch (error) {
+    if (error instanceof Error && error.message.includes('foreign key mismatch')) return [];
+    throw error;
+  }
+}
+
 async function countOrphans(trx: Knex): Promise<Map<string, number>> {
-  const rows = await trx.raw<{ link: string; total: number }[]>(
-    `select "table" || ' point at rows missing from ' || parent as link, count(*) as total
-     from pragma_foreign_key_check group by 1`,
-  );
-  return new Map(rows.map(({ link, total }) => [link, Number(total)]));
+  const counts = new Map<string, number>();
+  for (const { name } of await trx.raw<{ name: string }[]>("select name from sqlite_master where type = 'table'"))
+    for (const { link, total } of await orphansIn(trx, name)) counts.set(link, Number(total));
+  return counts;
 }
 
 async function withoutNewOrphans(trx: Knex, body: () => Promise<void>): Promise<void> {

@@ -7,6 +7,7 @@ import { isAbstract, isModelClass, metaOf } from '../mapping/registry.js';
 import { cached, uniqueBy } from '../support/lists.js';
 import { checkColumns } from './check-columns.js';
 import { checkIndex, indexNeeds } from './check-indexes.js';
+import { checkKey } from './check-key.js';
 import { catalogOf, readTable } from './introspect.js';
 import type { Table } from './table.js';
 
@@ -20,6 +21,7 @@ export interface SchemaProblem {
     | 'wrongType'
     | 'unknownType'
     | 'requiredColumn'
+    | 'unsafeKey'
     | 'missingIndex'
     | 'missingUniqueIndex';
   readonly message: string;
@@ -43,7 +45,7 @@ async function* checkModel(model: Meta, engine: Engine, describe: Describe): Asy
   const catalog = catalogOf(engine.client);
   async function* checkTable(mapped: Meta): AsyncGenerator<SchemaProblem> {
     const table = await describe(mapped);
-    if (table) yield* checkColumns(catalog, mapped, table);
+    if (table) yield* [...checkColumns(catalog, mapped, table), ...checkKey(catalog, mapped, table)];
     else if (!mapped.parent) yield errorFrom('missingTable', mapped.missingTableAdvice);
   }
 

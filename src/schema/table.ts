@@ -55,3 +55,18 @@ export function isUnique(table: Table, columns: readonly string[]): boolean {
     (index) => index.unique && !index.partial && index.columns.every((name) => name !== null && columns.includes(name)),
   );
 }
+
+/** Whether the column keeps digits below a millisecond, which a Date loses. PostgreSQL's default is microseconds. */
+export function outdoesDate({ type, sqlType }: TableColumn): boolean {
+  return type === 'datetime' && /\([4-6]\)|^timestamp with/.test(sqlType);
+}
+
+/** A partitioned table's key must include the partitioning column, though its generated id alone tells rows apart. */
+export function isGeneratedId(table: Table, { name, type, hasDefault }: TableColumn): boolean {
+  return (
+    name.toLowerCase() === 'id' &&
+    table.primaryKey.includes(name) &&
+    hasDefault &&
+    (type === 'integer' || type === 'uuid')
+  );
+}

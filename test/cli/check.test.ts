@@ -163,3 +163,18 @@ test('the command fails on errors, and on warnings when it is strict', async () 
   expect(await check('--strict')).toMatchObject({ code: 1, err: 'kinrecord: Checked 1 model: 0 errors, 1 warning.\n' });
   expect(await check('--models', 'broken')).toMatchObject({ code: 1, out: expect.stringMatching(/^error: Ghost/) });
 });
+
+test('a key that could find another row is a warning', async () => {
+  await createTables(context.db, {
+    audits: (table) => table.integer('id'),
+    readings: (table) => table.specificType('at', dialect === 'postgres' ? 'timestamp' : 'datetime(6)').primary(),
+  });
+  class Reading extends Model {
+    static primaryKey = 'at';
+    @column('datetime') declare at;
+  }
+  expect(await summary(modelOf('audits', {}), Reading)).toEqual([
+    expect.stringMatching(/^unsafeKey: .* no unique index on audits \(id\)/),
+    expect.stringMatching(/^unsafeKey: .*readings.at, which is more precise than a Date/),
+  ]);
+});

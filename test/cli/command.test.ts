@@ -59,7 +59,7 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
     ]);
   });
 
-  test('console awaits each line, logs SQL, survives errors, and ends though a model file left a timer', async () => {
+  test('console awaits each line, logs SQL, and ends though a model file left a timer', async () => {
     const { db, url } = await freshDatabase();
     await createTables(db, { users: { type: 'string' }, errors: { at: 'datetime' } });
     const folder = folderWith({
@@ -71,18 +71,30 @@ describe.runIf(dialect === 'sqlite')('the command', () => {
       'const user = await User.create({',
       'id: 41 })',
       'Error.create({ at: new Date(0) })',
-      'User.find(7)',
-      'nothing',
+      '',
       'User.where({ id: gt(user.id - 1) }).ids()',
     ];
     const { code, out } = await spawned(['console', '--models', folder], {
       input: input.join('\n'),
       env: { DATABASE_URL: url },
     });
-    expect(out).toMatch(
-      /ms {2}insert into `users`.*at: 1970-01-01T00.*RecordNotFound.*nothing is not defined.*\[ 41 \]\n$/s,
-    );
+    expect(out).toMatch(/ms {2}insert into `users`.*at: 1970-01-01T00.*\[ 41 \]\n$/s);
     expect(code).toBe(0);
+  });
+
+  test.each([
+    ['User.find(7)\nUser.create({})', /RecordNotFound/, /Line 1 failed/],
+    ['1\nnothing\nUser.create({})', /nothing is not defined/, /Line 2 failed/],
+    ['User.create({', /^Models/, /ended inside a statement/],
+  ])('console stops at a piped line that fails: %j', async (input, printed, cause) => {
+    const { db, url } = await freshDatabase();
+    await createTables(db, { users: { type: 'string' } });
+    const { code, out, err } = await spawned(['console', '--models', folderWith({ 'all.ts': MODELS })], {
+      input,
+      env: { DATABASE_URL: url },
+    });
+    expect([code, out, err]).toEqual([1, expect.stringMatching(printed), expect.stringMatching(cause)]);
+    expect(await db.knex('users')).toEqual([]);
   });
 
   test('the process prints help, and exits with 1 on failure', async () => {

@@ -28,7 +28,7 @@ test('generated models compile, migrate, pass the check, keep every type of valu
   };
   await run('generate model User email:string:required:unique boss:references:User:optional');
   await run('g model photo', ...Object.keys(values).map((type) => `${type}:${type}`));
-  await run('generate model Task title owner:references:User photo:references subject:references:User,Photo');
+  await run('generate model Task title line_1 owner:references:User photo:references subject:references:User,Photo');
   expect(typeErrors(folder)).toEqual([]);
   await run('generate migration AddNothing');
 
@@ -39,6 +39,7 @@ test('generated models compile, migrate, pass the check, keep every type of valu
   const { User, Photo, Task } = await modelsIn(join(folder, 'models'));
   const photo = await Photo.create(values);
   const task = await Task.create({ owner: await User.create({ email: 'a@example.com' }), photo, subject: photo });
+  expect(await db.knex('tasks').pluck('line_1')).toEqual([null]);
   expect({ ...(await (await Task.find(task.id)).subject) }).toMatchObject(values);
 
   expect(await run('rollback --steps 2 --url', url)).toBe('rolled back add_nothing\nrolled back create_tasks\n');

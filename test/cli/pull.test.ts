@@ -216,6 +216,68 @@ describe('a legacy database', () => {
   });
 });
 
+describe('tables whose columns only look conventional', () => {
+  const micro = (table, name) =>
+    table.specificType(name, dialect === 'postgres' ? 'timestamp' : 'datetime(6)').notNullable();
+  const pulled = usePulled(async (db, knex) => {
+    await createTables(db, {
+      prices: (table) => [
+        table.integer('id').notNullable(),
+        table.date('since').notNullable(),
+        table.unique(['id', 'since']),
+      ],
+      audits: (table) => [table.integer('id'), table.string('message')],
+      readings: (table) => [table.integer('sensor').notNullable(), micro(table, 'at'), table.primary(['sensor', 'at'])],
+      documents: { lock_version: 'string', parent_id: 'integer not null default 0', notes_count: 'integer default 0' },
+      photos: {},
+      notes: { subject_id: 'integer', subject_type: 'string' },
+    });
+    await knex('prices').insert(['2025-01-01', '2025-02-01'].map((since) => ({ id: 1, since })));
+    await knex('audits').insert(['a', 'b'].map((message) => ({ id: 1, message })));
+    await knex('notes').insert(['Document', 'Photo'].map((type) => ({ subject_id: 9, subject_type: type })));
+    if (dialect !== 'mysql') return;
+    await knex.raw('alter table photos add flags bit(8)');
+    await knex.raw('create table events (id int auto_increment, at datetime(6), primary key (id, at))');
+  });
+
+  test('an id that repeats is no key', async () => {
+    const { Price, Audit } = pulled.models;
+    await (await Price.first()).destroy();
+    expect(await Price.pluck('since')).toEqual(['2025-02-01']);
+    await expect((await Audit.findBy({ message: 'a' })).destroy()).rejects.toThrow(/primary key/);
+    expect(await Audit.count()).toBe(2);
+    expect(pulled.out).toContain('Audit: Its id has no unique index');
+  });
+
+  test('a time with microseconds is no key', () => {
+    expect(metaOf(pulled.models.Reading).primaryKey).toEqual([]);
+    expect(pulled.out).toContain("Reading: Its key's at is more precise than a Date");
+  });
+
+  test('a default stands for no parent, and a text lock_version is plain data', async () => {
+    expect(await pulled.models.Document.create({ lockVersionValue: 'a' })).toMatchObject({ parentId: 0 });
+  });
+
+  test('a counter that only some polymorphic parents have is not kept', async () => {
+    const { Note, Photo } = pulled.models;
+    expect((await Note.create({ subject: await Photo.create({}) })).subjectType).toBe('Photo');
+    expect(pulled.out).toContain('It does not keep Document.notesCount');
+  });
+
+  test.runIf(dialect === 'mysql')('a generated id serves alone, and BIT(8) is left out', () => {
+    expect(metaOf(pulled.models.Event).primaryKey.map(({ name }) => name)).toEqual(['id']);
+    expect(pulled.out).toContain('The column flags is left out');
+  });
+});
+
+test('leaves out a history table of another name', async () => {
+  const { db, url } = await freshDatabase();
+  const folder = folderWith();
+  await createTables(db, { books: {}, steps: {}, steps_lock: {} });
+  await kinrecord(folder, 'pull', '--url', url, '--history-table', 'steps');
+  expect(readdirSync(join(folder, 'models'))).toEqual(['book.ts', 'index.ts']);
+});
+
 test('writes nothing when one file exists, unless it is forced', async () => {
   const { db, url } = await freshDatabase();
   const folder = folderWith({ 'models/user.ts': 'mine' });

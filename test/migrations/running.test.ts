@@ -11,6 +11,7 @@ import {
 } from 'kinrecord/migrations';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { dialect, knexClient } from '../support/database.js';
+import { createTables } from '../support/tables.js';
 import { folderWith, freshDatabase, writeFiles } from './support.js';
 
 const poolOfOne = dialect === 'sqlite' ? {} : { pool: { max: 1 } };
@@ -229,6 +230,18 @@ describe('the lock', () => {
     const applied = await Promise.all([migrate(db, { migrations }), migrate(other, { migrations })]);
     expect([applied.flat(), await User.count()]).toEqual([['2_seed'], 1]);
   });
+
+  test.skipIf(dialect === 'sqlite')('also when both are the first ever', async () => {
+    const { db, url } = await freshDatabase();
+    const other = await connect(url);
+    onTestFinished(() => other.close());
+    await createTables(db, { users: { name: 'string' } });
+    const migrations = { '1_seed': { up: () => User.create({ name: 'once' }) } };
+    const outcomes = await Promise.allSettled([migrate(db, { migrations }), migrate(other, { migrations })]);
+    for (const outcome of outcomes)
+      if (outcome.status === 'rejected') expect(outcome.reason.message).toMatch(/holds the lock/);
+    expect([await User.count(), await history(db)]).toEqual([1, ['1_seed']]);
+  });
 });
 
 describe('data', () => {
@@ -289,4 +302,14 @@ describe('data', () => {
     expect([await User.count(), await history(db)]).toEqual([1, ['1_setup']]);
     expect(await next(creating('tags'))).toEqual(['2_next']);
   });
+
+  test.runIf(dialect === 'sqlite')(
+    'a malformed foreign key stops no migration, and hides no other orphans',
+    async () => {
+      const { db, next } = await withCascade();
+      await db.knex.raw('create table legacy (name text references users (name))');
+      await expect(next({ up: (knex) => knex('users').delete() })).rejects.toThrow('Rows of posts point');
+      expect(await next(creating('tags'))).toEqual(['2_next']);
+    },
+  );
 });

@@ -1,4 +1,5 @@
 import { InvalidValue } from '../../errors.js';
+import { snakeCase } from '../../mapping/naming.js';
 import { BUILT_IN } from '../../mapping/value-types.js';
 import type { TypeName } from '../../mapping/value-types.js';
 import { suggest } from '../../support/options.js';
@@ -8,6 +9,8 @@ import { hidesModelMember, pascalCase, propertyName } from '../names.js';
 /** One `name:type:modifier` of `generate model`. */
 export interface Attribute {
   readonly property: string;
+  /** As it was typed, if that was in snake case: `line_1` has no property that leads back to it. */
+  readonly column: string;
   readonly type: TypeName | 'references';
   readonly nullable: boolean;
   readonly index: 'index' | 'unique' | undefined;
@@ -49,6 +52,7 @@ export function parseAttribute(text: string): Attribute {
     throw new InvalidValue(`${text} has the unknown modifier ${quoted(unknown)}. ${suggest(unknown, MODIFIERS)}`);
   return {
     property,
+    column: /^[a-z\d_]+$/.test(name) ? name : snakeCase(property),
     type: type as Attribute['type'],
     // As in Rails, a reference is required and any other column is not.
     nullable: isReference ? rest.includes('optional') : !rest.includes('required'),

@@ -43,13 +43,17 @@ function columnOf(property: string, type: TypeName, nullable = false, options: D
   return { property, type, nullable, options };
 }
 
-function plainPart(table: string, { property, nullable, index }: Attribute, type: TypeName): Part {
-  const name = snakeCase(property);
+function plainPart(table: string, { property, column: name, nullable, index }: Attribute, type: TypeName): Part {
   const [method, ...args] = BUILDERS[type] ?? [type];
   const fitted = index && indexName(table, [name], index);
   const indexing = index ? `.${index}(${fitted!.endsWith(index) ? '' : `'${fitted}'`})` : '';
   return {
-    columns: [columnOf(property, type, nullable, { scale: type === 'decimal' ? 2 : undefined })],
+    columns: [
+      columnOf(property, type, nullable, {
+        name: name === snakeCase(property) ? undefined : name,
+        scale: type === 'decimal' ? 2 : undefined,
+      }),
+    ],
     statement: `${call(`table.${method}`, [`'${name}'`, ...args])}${nullable ? '' : '.notNullable()'}${indexing};`,
   };
 }

@@ -51,11 +51,16 @@ function roleOf({ from, to, parents }: Link): string {
 function counterOption({ child, parents }: Link, isOnly: boolean, role: string): string | true | undefined {
   const conventional = `${camelCase(tableName(child.modelName))}Count`;
   const counter = isOnly ? conventional : propertyName(`${role}_${pluralize(nounOf(child))}_count`);
-  const holder = parents.find(({ fields }) =>
+  const holders = parents.filter(({ fields }) =>
     fields.some(({ property, type }) => property === counter && type === 'integer'),
   );
-  if (!holder) return undefined;
-  child.remarks.push(`It keeps ${holder.className}.${counter}. Remove counterCache if a trigger does that already.`);
+  if (holders.length === 0) return undefined;
+  const name = `${holders[0]!.className}.${counter}`;
+  if (holders.length < parents.length) {
+    child.remarks.push(`It does not keep ${name}: counterCache needs that column on every kind of ${role}.`);
+    return undefined;
+  }
+  child.remarks.push(`It keeps ${name}. Remove counterCache if a trigger does that already.`);
   return counter === conventional || counter;
 }
 
@@ -65,6 +70,13 @@ function keyOptions({ from, to, typeField }: Link, conventional: string): Dictio
     foreignType: typeField && unlessDefault([typeField], `${conventional}Type`),
     primaryKey: to && unlessDefault(to),
   };
+}
+
+/** Without a constraint, a default such as 0 often stands for no parent. */
+function mayPointNowhere({ table }: Draft, { column }: Field): boolean {
+  return (
+    column.nullable || (column.hasDefault && !table.foreignKeys.some(({ columns }) => columns.includes(column.name)))
+  );
 }
 
 function addParent(link: Link, isOnly: boolean): string {
@@ -80,7 +92,7 @@ function addParent(link: Link, isOnly: boolean): string {
     targets: parents.map(({ className }) => className),
     options: {
       ...keyOptions(link, property),
-      optional: from.some(({ column }) => column.nullable) || undefined,
+      optional: from.some((field) => mayPointNowhere(child, field)) || undefined,
       counterCache: counterOption(link, isOnly, role),
     },
   });

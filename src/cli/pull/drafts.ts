@@ -2,6 +2,7 @@ import { DefinitionError } from '../../errors.js';
 import { checkIdentifier } from '../../mapping/column.js';
 import { pluralize, singularize, snakeCase, tableName } from '../../mapping/naming.js';
 import type { TypeName } from '../../mapping/value-types.js';
+import { isGeneratedId, isUnique, outdoesDate } from '../../schema/table.js';
 import type { Table, TableColumn } from '../../schema/table.js';
 import type { AssociationSource, ColumnSource, ModelSource } from '../model-source.js';
 import { classNameFor, fileStem, firstFree, hidesModelMember, pascalCase, propertyName, words } from '../names.js';
@@ -55,16 +56,41 @@ export function isTaken({ fields, associations }: Pick<Draft, 'fields' | 'associ
   return hidesModelMember(name) || [...fields, ...associations].some(({ property }) => property === name);
 }
 
-function propertyFor(table: Table, { name }: TableColumn, fields: Field[]): string {
+function propertyFor(table: Table, { name, type }: TableColumn, fields: Field[]): string {
   // `album.AlbumId` becomes `id`, so that the conventions hold.
   const isOwnId =
     table.primaryKey.join() === name &&
     [`${nounOf(table)}_id`, `${words(table.name)}_id`].includes(words(name)) &&
     !table.columns.some((other) => words(other.name) === 'id');
   const property = isOwnId ? 'id' : propertyName(name);
-  return firstFree([hidesModelMember(property) ? `${property}Value` : property], (candidate) =>
+  const isReserved = hidesModelMember(property) || (property === 'lockVersion' && type !== 'integer');
+  return firstFree([isReserved ? `${property}Value` : property], (candidate) =>
     isTaken({ fields, associations: [] }, candidate),
   );
+}
+
+/** Columns that tell the table's rows apart. With any others, one record's save or destroy could change another's row. */
+function keyOf(table: Table, fields: Field[], remarks: string[]): Field[] {
+  const id = fields.filter(({ property }) => property === 'id');
+  const indexed = table.indexes
+    .filter(({ unique, partial, columns }) => unique && !partial && !columns.includes(null))
+    .map(({ columns }) => fieldsNamed({ fields }, columns as string[]) ?? []);
+  const isSole = id.some(
+    ({ column }) => table.isView || isUnique(table, [column.name]) || isGeneratedId(table, column),
+  );
+  const candidates = [
+    fieldsNamed({ fields }, table.primaryKey) ?? [],
+    isSole ? id : [],
+    // Without an `id` to replace, a table that has no key gets none.
+    ...(id.length > 0 ? indexed.filter((own) => own.every(({ column }) => !column.nullable)) : []),
+  ];
+  const key = candidates.find((own) => own.length > 0 && !own.some(({ column }) => outdoesDate(column)));
+  if (key) return key;
+  const precise = candidates.flat().find(({ column }) => outdoesDate(column));
+  const why = id.length > 0 ? 'Its id has no unique index' : 'It has no primary key';
+  const cause = precise ? `Its key's ${precise.column.name} is more precise than a Date` : why;
+  remarks.push(`${cause}, so records cannot be found by id, updated or destroyed.`);
+  return [];
 }
 
 export function draftOf(table: Table, others: readonly Draft[]): Draft {
@@ -79,9 +105,7 @@ export function draftOf(table: Table, others: readonly Draft[]): Draft {
     else fields.push({ column, type, property: propertyFor(table, column, fields) });
   }
 
-  const key = fieldsNamed({ fields }, table.primaryKey) ?? [];
-  if (key.length === 0) key.push(...fields.filter(({ property }) => property === 'id'));
-  if (key.length === 0) remarks.push('It has no primary key, so records cannot be found by id, updated or destroyed.');
+  const key = keyOf(table, fields, remarks);
   const modelName = firstFree([pascalCase(nounOf(table)), pascalCase(table.name)], (name) =>
     others.some(({ className }) => fileStem(className) === fileStem(classNameFor(name))),
   );
@@ -142,7 +166,7 @@ export function sourceOf(draft: Draft): ModelSource {
     settings: {
       modelName: storedName(modelName, className),
       table: tableName(modelName) === table.name ? undefined : table.name,
-      primaryKey: key.length > 0 ? unlessDefault(key, 'id') : undefined,
+      primaryKey: key.length > 0 || isTaken(draft, 'id') ? unlessDefault(key, 'id') : undefined,
       inheritance: subclasses === false ? false : undefined,
     },
     columns: draft.fields.map(columnSource),

@@ -13,7 +13,7 @@ import { findLinks, isText } from './links.js';
 import type { Sample } from './links.js';
 
 const RAILS_TABLES = ['schema_migrations', 'ar_internal_metadata'];
-const BOOKKEEPING_TABLES = [...RAILS_TABLES, HISTORY_TABLE, lockTableOf(HISTORY_TABLE), LOCK_TABLE];
+const BOOKKEEPING_TABLES = [...RAILS_TABLES, LOCK_TABLE];
 const RUBY_CLASS = /^(?=.*[a-z])[A-Z][A-Za-z\d]*(::[A-Z][A-Za-z\d]*)*$/;
 const MOST_TYPES = 100;
 
@@ -46,14 +46,18 @@ async function findSubclasses(drafts: readonly Draft[], sample: Sample, isRails:
 }
 
 /** Works out a model for each table and view, and says why for those that get none. */
-export async function pullModels(db: Database): Promise<{ models: ModelSource[]; skipped: string[] }> {
+export async function pullModels(
+  db: Database,
+  historyTable = HISTORY_TABLE,
+): Promise<{ models: ModelSource[]; skipped: string[] }> {
   const engine = engineOf(db);
   const tables = await readTables(catalogOf(engine.client), asker(engine));
   const drafts: Draft[] = [];
   const skipped: string[] = [];
   // In one order on every database, with tables first so that views get the second choice of names.
   tables.sort((a, b) => Number(a.isView) - Number(b.isView) || (a.name < b.name ? -1 : 1));
-  for (const table of tables.filter(({ name }) => !BOOKKEEPING_TABLES.includes(name))) {
+  const ignored = [...BOOKKEEPING_TABLES, historyTable, lockTableOf(historyTable)];
+  for (const table of tables.filter(({ name }) => !ignored.includes(name))) {
     const draft = draftOf(table, drafts);
     if (!isMappableName(table.name)) skipped.push(`${table.name} has no model: knex would misread its name.`);
     else if (draft.fields.length === 0) skipped.push(`${table.name} has no model: none of its columns can be mapped.`);

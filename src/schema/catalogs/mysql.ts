@@ -12,7 +12,8 @@ const TYPES: TypePatterns = [
   [/^date/, 'date'],
   [/^(char|varchar|enum|set|time|inet)/, 'string'],
   [/^(tiny|medium|long)?text/, 'text'],
-  [/^((var)?binary|(tiny|medium|long)?blob|bit)/, 'binary'],
+  // A wider BIT is left out: it reads as bytes, but compares as a number, so a condition would match other rows.
+  [/^((var)?binary|(tiny|medium|long)?blob)/, 'binary'],
   [/^json/, 'json'],
   [/^uuid/, 'uuid'],
 ];
