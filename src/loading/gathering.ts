@@ -1,6 +1,6 @@
 import type { Row } from '../database/dialects/dialect.js';
 import { NO_MEMBERS, withJoins } from '../records/attach.js';
-import type { Members } from '../records/attach.js';
+import type { Backlinker, Members } from '../records/attach.js';
 import { copyRow } from '../records/hydrate.js';
 import type { Hydrator } from '../records/hydrate.js';
 import { identityOf } from '../records/state.js';
@@ -32,6 +32,7 @@ export interface Rules {
   readonly share: boolean;
   /** Receives each record's place in the statement's order. */
   readonly ranks?: Map<Rec, number> | undefined;
+  readonly backlink?: Backlinker | undefined;
 }
 
 /**
@@ -50,6 +51,7 @@ export class Gathering {
   readonly #joins: Rec[] = [];
   /** For each key, the number of the last row that named it. */
   readonly #lastRows: number[];
+  readonly #backlink: Backlinker | undefined;
   #rowCount = 0;
 
   constructor(
@@ -59,6 +61,8 @@ export class Gathering {
   ) {
     this.#joinOrigin = createOrigin(origin.engine, origin.strict);
     this.#lastRows = new Array<number>(owners.keys.length).fill(0);
+    // Owners with equal keys share their members.
+    this.#backlink = owners.keys.length === owners.count ? rules.backlink : undefined;
   }
 
   take(rows: readonly Row[], readers: Readers): void {
@@ -92,6 +96,7 @@ export class Gathering {
     if (known !== undefined) return known;
     const record = read(row, this.origin);
     if (identify) this.#byIdentity.set(identity, this.#made.length);
+    this.#backlink?.(record, owner);
     this.rules.ranks?.set(record, this.#rowCount);
     this.#firstOwners.push(owner);
     return this.#made.push(record) - 1;
@@ -108,7 +113,12 @@ export class Gathering {
       const end = starts[owner + 1]!;
       if (start === end) members.push(NO_MEMBERS);
       else if (joins) members.push(withJoins(records.slice(start, end), joins.slice(start, end)));
-      else members.push({ records: records.slice(start, end), joins: undefined });
+      else
+        members.push({
+          records: records.slice(start, end),
+          joins: undefined,
+          backlinked: this.#backlink !== undefined,
+        });
     }
     const all =
       this.#made.length === records.length

@@ -3,7 +3,7 @@ import { InvalidQuery } from '../errors.js';
 import { pathFrom, pathsOf } from '../mapping/association.js';
 import type { Association, Path } from '../mapping/association.js';
 import type { Meta } from '../mapping/meta.js';
-import { NO_MEMBERS, attach } from '../records/attach.js';
+import { NO_MEMBERS, attach, backlinker } from '../records/attach.js';
 import { findSlot } from '../records/slot.js';
 import { metaOfRecord, recordEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
@@ -110,15 +110,16 @@ async function loadParty(party: Party, preload: Preload, inherited: Inherited): 
       association.many || !refinement
         ? refined
         : refine(refined, { ...blankQuery(refinement.model), limit: lastQuery(whole).limit });
+    const added = withDefaults(lastQuery(route));
     const fetched = await fetchMembers(engine, route, owners, {
       share: true,
       strict,
+      backlink: added.selects.length === 0 ? backlinker(association, owners) : undefined,
       withJoinRecords: association.kind === 'through',
     });
     const load = refinement && leavesOut(refinement, whole) ? 'partial' : 'full';
     owners.forEach((owner, index) => attach(owner, association, fetched.members[index]!, load));
     keepSiblings(anchor, fetched.all);
-    const added = withDefaults(lastQuery(route));
     if (added.preloads.length > 0)
       await preloadAll(membersOf(owners, association), added.preloads, { strict: added.strict ?? strict, anchor });
   }

@@ -7,7 +7,7 @@ import { BUILT_IN, isText } from '../mapping/value-types.js';
 import { hasChanges, hasValue, hasValues, isChanged } from './changes.js';
 import { absorb } from './refresh.js';
 import { NO_RECORDS, currentKey, findSlot, hold, slotOf } from './slot.js';
-import type { Slot, Staged } from './slot.js';
+import type { Backlink, Slot, Staged } from './slot.js';
 import { identityOf, isPersisted, metaOfRecord, rareOf, stateOf } from './state.js';
 import type { Rec } from './state.js';
 
@@ -15,7 +15,12 @@ import type { Rec } from './state.js';
 export interface Members {
   readonly records: Rec[];
   readonly joins?: Map<Rec, Rec> | undefined;
+  /** The records lead back to their owner already. */
+  readonly backlinked?: boolean;
 }
+
+/** Takes a record that was just made, and its owner's index. */
+export type Backlinker = (child: Rec, owner: number) => void;
 
 export const NO_MEMBERS: Members = { records: NO_RECORDS };
 
@@ -102,6 +107,23 @@ function holdParent(children: readonly Rec[], inverse: Association, parent: Rec)
   }
 }
 
+/**
+ * Does what `setInverses` would to each child as it is made, which spares a large load a second visit to them all.
+ * The children must have their foreign key, and belong to one owner each. Not every association can be served so.
+ */
+export function backlinker(association: Association, owners: readonly Rec[]): Backlinker | undefined {
+  const [inverse, ...others] = association.kind === 'has' ? parentSidesOf(association) : [];
+  if (!inverse || others.length > 0 || inverse.staleWith.some(isTextColumn)) return undefined;
+  const backlinks = new Array<Backlink | undefined>(owners.length);
+  return (child, owner) => {
+    stateOf(child).backlink = backlinks[owner] ??= {
+      association: inverse,
+      parent: owners[owner]!,
+      key: currentKey(child, inverse),
+    };
+  };
+}
+
 function withStaged(records: Rec[], { added }: Staged): Rec[] {
   const pending = added.filter(({ record, join }) => !isPersisted(join ?? record) || !records.includes(record));
   return pending.length > 0 ? [...records, ...pending.map(({ record }) => record)] : records;
@@ -118,8 +140,8 @@ export function attach(
   const { staged } = slot;
   if (staged && (staged.replace || (!association.many && staged.added.length > 0))) return slot;
 
-  const { records, joins } = reuse(slot.records, members);
-  setInverses(owner, association, records);
+  const { records, joins, backlinked } = reuse(slot.records, members);
+  if (!backlinked) setInverses(owner, association, records);
   slot.records = staged ? withStaged(records, staged) : records;
   slot.load = load;
   slot.count = load === 'full' ? undefined : slot.count;
