@@ -31,6 +31,12 @@ export function contextOf(engine: Engine): Context | undefined {
   return context;
 }
 
+/** The current frame of this database, if its transaction has written. */
+export function writingFrame(engine: Engine | undefined): Frame | undefined {
+  const frame = engine && contextOf(engine)?.frame;
+  return frame?.wire.hasWritten ? frame : undefined;
+}
+
 /** The innermost open frame, of any database, whose transaction is run again after a deadlock. */
 export function rerunnableFrame(): Frame | undefined {
   let context = storage.getStore();

@@ -39,6 +39,10 @@ export class Frame {
     return this.#state === 'open';
   }
 
+  get isRolledBack(): boolean {
+    return this.#state === 'undone' || this.parent?.isRolledBack === true;
+  }
+
   get isAborted(): boolean {
     return this.#aborted !== undefined;
   }
@@ -81,6 +85,11 @@ export class Frame {
   /** The failed statement was in a savepoint that has been rolled back. */
   recover(): void {
     this.#aborted = undefined;
+  }
+
+  /** knex has rolled back the transaction that it lent. */
+  noteRollback(): void {
+    this.#state = 'undone';
   }
 
   /** Sends what is otherwise put off until the first statement. */

@@ -80,7 +80,7 @@ function createFacade(opened: Frame): Knex {
     transacting: true,
     on: () => client,
     emit(event: string, ...details: unknown[]): boolean {
-      if (event === 'query') wire.noteRead();
+      if (event === 'query') wire.noteForeignStatement();
       return pooled.emit(event, ...details);
     },
     acquireConnection: () => frame().use(() => Promise.resolve(wire.connection)),
@@ -143,9 +143,11 @@ function borrow(engine: Engine, trx: Knex.Transaction): Frame {
     if (/^\s*rollback to\b/i.test(sql)) frame.recover();
   });
   commits(trx)
-    .then((committed) =>
-      enter(engine, { frame: undefined }, () => frame.participant?.settle(committed && isUsable(frame))),
-    )
+    .then((committed) => {
+      const kept = committed && isUsable(frame);
+      if (!kept) frame.noteRollback();
+      return enter(engine, { frame: undefined }, () => frame.participant?.settle(kept));
+    })
     // Nobody awaits these callbacks: the caller only has knex's promise.
     .catch((error: unknown) => warn('A commit callback threw', error));
   return frame;

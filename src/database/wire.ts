@@ -25,6 +25,8 @@ export class Wire {
   /** An error that ended the whole transaction on the server. Any later statement would autocommit. */
   failure: Error | undefined;
   isolation: Isolation | undefined;
+  /** Its reads may show rows that a rollback will take away. knex's own statements count, whatever they are. */
+  hasWritten: boolean;
   readonly mayRerun: boolean;
   readonly #implicit: boolean;
   #connection: Connection | undefined;
@@ -42,7 +44,7 @@ export class Wire {
     this.#implicit = !explicit;
     this.client = (borrowed?.client ?? engine.client) as Knex.Client;
     this.watchdog = new Watchdog(engine.client.config.acquireConnectionTimeout ?? KNEX_ACQUIRE_TIMEOUT_MS);
-    this.#hasRead = borrowed !== undefined;
+    this.#hasRead = this.hasWritten = borrowed !== undefined;
   }
 
   /** Plain reads may miss what others have committed since this transaction first read. */
@@ -77,8 +79,8 @@ export class Wire {
     return this.engine.dialect.begin(this.isolation);
   }
 
-  noteRead(): void {
-    this.#hasRead = true;
+  noteForeignStatement(): void {
+    this.#hasRead = this.hasWritten = true;
   }
 
   noteFailure(error: unknown): void {
@@ -101,6 +103,7 @@ export class Wire {
 
   async send(statement: Statement): Promise<Result> {
     if (statement.effect === 'read') this.#hasRead = true;
+    if (statement.effect === 'write') this.hasWritten = true;
     try {
       return await send(this.engine, this.client, this.connection, statement);
     } catch (error) {

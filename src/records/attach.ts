@@ -1,3 +1,4 @@
+import { writingFrame } from '../database/context.js';
 import { NotLoaded } from '../errors.js';
 import type { Association } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
@@ -146,6 +147,7 @@ export function attach(
   slot.load = load;
   slot.count = load === 'full' ? undefined : slot.count;
   slot.joins = joins;
+  slot.readIn = association.kind === 'belongsTo' ? undefined : writingFrame(stateOf(owner).origin?.engine);
   return slot;
 }
 

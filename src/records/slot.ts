@@ -1,3 +1,4 @@
+import type { Frame } from '../database/frame.js';
 import type { Association } from '../mapping/association.js';
 import type { Dictionary } from '../support/values.js';
 import { fieldsOf, stateOf } from './state.js';
@@ -40,6 +41,8 @@ export class Slot {
   joins: Map<Rec, Rec> | undefined = undefined;
   /** What `withCount` found. */
   count: number | undefined = undefined;
+  /** The transaction or savepoint whose uncommitted rows the load may have seen. */
+  readIn: Frame | undefined = undefined;
 
   constructor(
     readonly association: Association,
@@ -49,7 +52,7 @@ export class Slot {
   reset(): void {
     this.records = NO_RECORDS;
     this.load = 'none';
-    this.staged = this.joins = this.count = undefined;
+    this.staged = this.joins = this.count = this.readIn = undefined;
   }
 
   add(record: Rec): void {
@@ -98,8 +101,15 @@ function adoptBacklink(state: State): Slot {
   return slot;
 }
 
-/** Empties a slot that was filled for another foreign key. */
+/** The members stay, with any changes to them, but the next read asks the database. */
+function distrust(slot: Slot): void {
+  slot.readIn = undefined;
+  if (slot.load === 'full' && !slot.staged?.replace) slot.load = 'partial';
+}
+
+/** Empties a slot that was filled for another foreign key, and distrusts one that was filled before a rollback. */
 export function freshened(owner: Rec, slot: Slot): Slot {
+  if (slot.readIn?.isRolledBack) distrust(slot);
   if (slot.association.staleWith.length === 0) return slot;
   const key = currentKey(owner, slot.association);
   if (key !== slot.key) slot.reset();
@@ -151,7 +161,7 @@ export function slotsOf(owner: Rec): Slot[] {
 export function fill(slot: Slot, records: Rec[]): Slot {
   slot.records = records;
   slot.load = 'full';
-  slot.staged = undefined;
+  slot.staged = slot.readIn = undefined;
   return slot;
 }
 

@@ -1,5 +1,4 @@
 import { DeleteRestricted, RecordNotDestroyed } from '../errors.js';
-import { targetsOf } from '../mapping/association.js';
 import type { Association, Owning } from '../mapping/association.js';
 import { listensTo } from '../mapping/callbacks.js';
 import type { Meta } from '../mapping/meta.js';
@@ -7,6 +6,7 @@ import { snakeCase } from '../mapping/naming.js';
 import { metaOfRecord, storedValue } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
+import { cascadeOf } from './cycles.js';
 import { clearMembers, removeLinks } from './links/collection.js';
 import { deleteRecords } from './links/foreign-key.js';
 import { deleteJoinRows } from './links/join-table.js';
@@ -20,22 +20,6 @@ function hasDestroyCallbacks(model: Meta): boolean {
   return [...model.associations.values()].some(
     ({ dependent, hooks }) => dependent === 'destroy' && (hooks.beforeRemove ?? hooks.afterRemove),
   );
-}
-
-/** The models whose records are destroyed along with one of this model. */
-export function cascadeOf(model: Meta): Set<Meta> {
-  const reached = new Set<Meta>();
-  const visit = (owner: Meta): void => {
-    for (const association of owner.associations.values()) {
-      if (association.dependent !== 'destroy') continue;
-      const targets = targetsOf(association.kind === 'through' ? association.through : association).flatMap(
-        ({ family }) => family,
-      );
-      for (const target of targets) if (!reached.has(target) && reached.add(target)) visit(target);
-    }
-  };
-  visit(model);
-  return reached;
 }
 
 /** A record with callbacks cannot wait for a row that points at it, so nothing that it might meet again may be batched. */
@@ -124,7 +108,7 @@ export async function removeParents(op: Operation, records: readonly Rec[]): Pro
     for (const child of children)
       for (const column of association.staleWith) op.journal.set(child, column, storedValue(child, column));
     const parents = linksOf(children, await storedMembers(op, association, children)).map(({ record }) => record);
-    if (association.dependent === 'destroy') await op.destroy(parents.map((record) => ({ record })));
+    if (association.dependent === 'destroy') await op.destroy(parents.map((record) => ({ record, isParent: true })));
     else
       for (const group of byTable(parents.filter((parent) => !op.progress.doomOf(parent))).values())
         await deleteRecords(op, group);

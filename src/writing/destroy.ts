@@ -39,7 +39,7 @@ async function deleteRows(op: Operation, group: readonly Doomed[]): Promise<void
   const stored = records.filter(isPersisted);
   // Those that were not locked have no counters, touches or dependents.
   const present = stored.filter((record) => op.progress.locked.has(record) || op.progress.hasInserted(record));
-  await cutPointers(op, group);
+  await cutPointers(op, records);
   for (const doomed of group) doomed.stage = 'deleted';
   let count = 0;
   if (stored.length > 0) {
@@ -112,7 +112,8 @@ async function destroyBatch(op: Operation, batch: readonly Doomed[], mustFinish:
     batch.filter(({ blockers }) => blockers === 0),
   );
   // Whatever still waits is in a cycle, so no order is right. Deepest first is Rails' order.
-  for (const cycle of mustFinish ? runsOf(waiting.splice(0), tableOf) : []) await deleteInWaves(op, cycle);
+  while (mustFinish && waiting.length > 0)
+    for (const cycle of runsOf(waiting.splice(0), tableOf)) await deleteInWaves(op, cycle);
   await op.notify(records, 'afterDestroy', 'destroy');
 }
 
@@ -126,7 +127,9 @@ export async function destroyRecords(op: Operation, victims: readonly Victim[], 
       const work = async (here: Operation): Promise<void> => {
         const alive = local.filter(({ record }) => stateOf(record).status !== 'destroyed');
         const mustFinish =
-          alone(local[0]!) || here !== op || !alive.some(({ owner }) => owner && op.progress.doomOf(owner));
+          alone(local[0]!) ||
+          here !== op ||
+          !alive.some(({ owner, isParent }) => isParent ?? (owner && op.progress.doomOf(owner)));
         const fresh = alive.flatMap((victim) => doom(here, victim, checked) ?? []);
         if (fresh.length > 0) await destroyBatch(here, fresh, mustFinish);
       };

@@ -33,8 +33,14 @@ export interface Pointer {
   readonly association: BelongsTo;
 }
 
-/** A record to destroy, and the owner whose dependent it is. */
-export type Victim = Pick<Link, 'record'> & { readonly owner?: Rec | undefined };
+/** A record to destroy. */
+export interface Victim {
+  readonly record: Rec;
+  /** The owner whose dependent it is. */
+  readonly owner?: Rec | undefined;
+  /** It is the dependent parent of a row that has just gone. */
+  readonly isParent?: boolean;
+}
 
 /** Saving and destroying call link writers, which call them in turn, so they reach each other through this. */
 export interface Verbs {
@@ -55,8 +61,8 @@ export class Progress {
   readonly inserts = new Set<Origin>();
   /** Records whose row is locked, and whose stored keys are therefore current. */
   readonly locked = new Set<Rec>();
-  /** The object that a record was added to or removed from, whose counters in memory follow. */
-  readonly ownerOf = new Map<Rec, Rec>();
+  /** The objects that a record was added to or removed from, whose counters in memory follow. */
+  readonly ownersOf = new Map<Rec, Rec[]>();
   /** Work for the end, such as keys that could not be set because records point at each other. */
   readonly postponed: (() => Promise<void> | void)[] = [];
   readonly waiting: Doomed[] = [];
@@ -73,8 +79,11 @@ export class Progress {
   readonly reentries: Map<Rec, number>;
   /** Slots whose members are being written, and whether a callback has saved their owner meanwhile. */
   readonly writing: Map<Slot, boolean>;
+  /** A callback has started another operation, which may have changed any row through objects of its own. */
+  isOvertaken = false;
 
-  constructor(outer?: Progress) {
+  constructor(readonly outer?: Progress) {
+    if (outer) outer.isOvertaken = true;
     this.saving = outer?.saving ?? new Set();
     this.doomed = outer?.doomed ?? new Map<Meta, Map<unknown, Doomed>>();
     this.announced = outer?.announced ?? new Set();
@@ -88,8 +97,11 @@ export class Progress {
     return origin !== undefined && this.inserts.has(origin);
   }
 
+  /** Also by an enclosing operation that is now running the record's later callbacks, and will not write it again. */
   hasWritten(record: Rec): boolean {
-    return !isNew(record) && (this.updated.has(record) || this.hasInserted(record));
+    if (isNew(record)) return false;
+    if (this.updated.has(record) || this.hasInserted(record)) return true;
+    return this.outer !== undefined && this.saving.has(record) && this.outer.hasWritten(record);
   }
 
   skipValidation(record: Rec): void {

@@ -57,7 +57,7 @@ export function parentOf(
   const key = castKey((when === 'stored' ? storedKey : readKey)(child, ownerKey), columns);
   if (key === null) return undefined;
   const id = keyId(key, columns);
-  const candidates = new Set([findSlot(child, association)?.records[0], op.progress.ownerOf.get(child)]);
+  const candidates = new Set([findSlot(child, association)?.records[0], ...(op.progress.ownersOf.get(child) ?? [])]);
   const known = [...candidates].filter(
     (parent): parent is Rec =>
       parent !== undefined &&
@@ -88,9 +88,10 @@ export async function lockRecords(
       ),
       ...alsoRefresh,
     ]);
-  for (const group of byTable(
-    records.filter((record) => !locked.has(record) && !op.progress.hasInserted(record)),
-  ).values()) {
+  const isCurrent = (record: Rec): boolean =>
+    (locked.has(record) || op.progress.hasInserted(record)) &&
+    !(op.progress.isOvertaken && tendedParents(metaOfRecord(record)).length > 0);
+  for (const group of byTable(records.filter((record) => !isCurrent(record))).values()) {
     op.noteLock(group);
     const copies = await rereadColumns(
       engineOfBatch(op, group),
@@ -101,8 +102,8 @@ export async function lockRecords(
     await extendLocks(engineOfBatch(op, group), metaOfRecord(group[0]!).table, copies.keys());
     for (const record of group) {
       const copy = copies.get(identityOf(record));
-      if (!copy) gone.add(record);
-      else locked.add(record);
+      (copy ? locked : gone).add(record);
+      if (!copy) locked.delete(record);
       for (const column of copy ? keysOf(metaOfRecord(record)) : [])
         refresh(op, record, column, fieldsOf(copy!)[column.property]);
     }

@@ -5,7 +5,7 @@ import { parentSidesOf } from '../mapping/inverses.js';
 import type { Meta } from '../mapping/meta.js';
 import { AWAITING_KEY, firstSlot, freshened } from '../records/slot.js';
 import type { Link, Slot } from '../records/slot.js';
-import { isMarked, isNew, isPersisted, metaOfRecord, modelEngine, stateOf } from '../records/state.js';
+import { isMarked, isNew, isPersisted, metaOfRecord, modelEngine, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { addNew, cached, concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly } from './autosave.js';
@@ -68,10 +68,12 @@ function traitsOf({ engine }: Operation, model: Meta): Traits {
   };
 }
 
-function isSettledParent({ association, staged, records }: Slot): boolean {
+function isSettledParent({ engine }: Operation, { association, staged, records }: Slot): boolean {
   const parent = records[0];
   const isLeftAlone = association.autosave !== true && !association.validate;
-  return !staged && (!parent || (isLeftAlone && isPersisted(parent) && !isMarked(parent)));
+  return (
+    !staged && (!parent || (isLeftAlone && isPersisted(parent) && !isMarked(parent) && recordEngine(parent) === engine))
+  );
 }
 
 class Survey {
@@ -94,7 +96,7 @@ class Survey {
       if (association.kind !== 'belongsTo') continue;
       const parent = freshened(record, slot).records[0];
       const isOwner = association === inverse && parent === owner && (slot.staged ?? AWAITING_KEY) === AWAITING_KEY;
-      if (!isOwner && !isSettledParent(slot)) return false;
+      if (!isOwner && !isSettledParent(this.op, slot)) return false;
       if (parent && isChecked(association)) parents++;
     }
     const { verdicts } = this.op.progress;

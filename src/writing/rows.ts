@@ -1,9 +1,10 @@
 import type { Lock } from '../database/dialects/dialect.js';
 import type { Engine } from '../database/engine.js';
 import { execute } from '../database/execute.js';
-import { RecordNotSaved, StaleRecord } from '../errors.js';
+import { InvalidValue, RecordNotSaved, StaleRecord } from '../errors.js';
 import { notFound } from '../loading/finders.js';
 import { selectRecords } from '../loading/rows.js';
+import type { Association } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
 import { keyId } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
@@ -88,6 +89,15 @@ export function assertPersisted(record: Rec, action: string): void {
   throw new RecordNotSaved(
     record,
     `Cannot ${action}: this ${meta.name} ${status === 'new' ? 'is not saved yet. Save it first.' : 'has been destroyed.'}`,
+  );
+}
+
+/** A key that is stored in this database would lead to another row, or none, if the record is from another shard. */
+export function assertReachable({ engine }: Operation, { label }: Association, record: Rec): void {
+  const { origin, meta } = stateOf(record);
+  if (!origin || origin.engine === engine || origin.engine === modelEngine(meta, engine)) return;
+  throw new InvalidValue(
+    `${label} was given a ${meta.name} from another database. Save both in one, with db.run(), or assign its id if both databases have that row.`,
   );
 }
 

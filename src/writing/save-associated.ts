@@ -16,7 +16,8 @@ import { replaceOne } from './links/singular.js';
 import { addLinks, noteLinked, takeDue } from './links/slots.js';
 import { savesAlone } from './operation.js';
 import type { Operation } from './operation.js';
-import { assertCurrent } from './rows.js';
+import { isMoved } from './parents.js';
+import { assertCurrent, assertReachable } from './rows.js';
 import { isKeyed } from './staging/members.js';
 import { pointAtParent } from './staging/pointers.js';
 import { blame, hasErrors, hasValidationCallbacks, invalid } from './validation/validate.js';
@@ -104,6 +105,7 @@ export async function saveParents(op: Operation, records: readonly Rec[]): Promi
     const staying: Holding[] = [];
     all.forEach((holding) => {
       const parent = holding.slot.records[0];
+      if (parent && isMoved(holding.owner, association)) assertReachable(op, association, parent);
       if (parent && isLeaving(association, parent)) {
         pointAtParent(op.journal, holding.owner, association, null);
         if (isPersisted(parent)) leaving.push(parent);

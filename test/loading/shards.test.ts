@@ -41,3 +41,11 @@ test("a collection is a subquery only in its owner's database", async () => {
   await expect(comments.count()).rejects.toThrow(/User.posts is in another database than Comment/);
   expect(await shard.run(() => comments.count())).toBe(1);
 });
+
+test('a record of another shard is not linked by its id', async () => {
+  const [near, far] = [await Post.find(1), await shard.run(() => Post.find(1))];
+  const before = await counts(Comment);
+  await expect(Comment.create({ id: 9, userId: 1, post: far })).rejects.toThrow('a Post from another database');
+  await expect(far.comments.push(await near.comments.first())).rejects.toThrow('a Comment from another database');
+  expect(await counts(Comment)).toEqual(before);
+});

@@ -62,3 +62,28 @@ describe('members whose callbacks save their owner', () => {
     expect(log).toEqual(['afterCreate Book 0', 'afterCreate Book 1', 'afterUpdate Edited', 'afterCreate Sequel']);
   });
 });
+
+test.each([
+  ['push', 'Book', 'books', (author, book) => author.books.push(book)],
+  ['replace', 'Bio', 'bios', (author, bio) => author.bio.replace(bio)],
+])('a record can %s itself into an association in its afterCreate', async (_, name, table, link) => {
+  const models = library({ 'Book.author': { counterCache: true } });
+  const author = await models.Author.create({ name: 'Ann' });
+  models[name].observe({ afterCreate: (record) => link(author, record) });
+  const record = await models[name].create({ name: 'Filed' });
+  expect([await context.column(table, 'author_id'), record.changes]).toEqual([[author.id], {}]);
+  expect(await context.column('authors', 'books_count')).toEqual([await context.count('books')]);
+});
+
+test("a counter follows a record that an earlier one's destroy callback has moved", async () => {
+  const { Author, Book } = library({ 'Book.author': { counterCache: true } });
+  const [ann, bob] = [await Author.create({ name: 'Ann' }), await Author.create({ name: 'Bob' })];
+  const [first, second] = [await ann.books.create({ name: '1' }), await ann.books.create({ name: '2' })];
+  Book.observe({
+    async beforeDestroy({ name }) {
+      if (name === '1') await (await Book.find(second.id)).update({ author: bob });
+    },
+  });
+  await ann.books.destroy(first, second);
+  expect(await context.column('authors', 'books_count')).toEqual([0, 0]);
+});

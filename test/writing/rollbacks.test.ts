@@ -100,3 +100,33 @@ test('a graph that was saved, locked and rolled back can be saved again', async 
   expect(await context.column('books', 'name', { author_id: author.id })).toEqual(['One', 'Two']);
   expect(await Author.pluck('booksCount')).toEqual([2]);
 });
+
+describe('a collection that was loaded after a write, and then rolled back', () => {
+  const inKnex = async (work) => {
+    const trx = await context.db.knex.transaction();
+    await context.db.using(trx, work);
+    await trx.rollback();
+    await new Promise(setImmediate);
+  };
+
+  test.each([
+    ['db.transaction', rolledBack],
+    ["knex's transaction", inKnex],
+  ])('is read again, after %s', async (_, undone) => {
+    const author = await Author.find((await Author.create({ name: 'Ann', booksAttributes: [{ name: 'Old' }] })).id);
+    await undone(async () => {
+      await Book.create({ name: 'Ghost', authorId: author.id });
+      (await author.books).find(({ name }) => name === 'Old').name = 'Edited';
+    });
+    expect((await author.books).map(({ name }) => name)).toEqual(['Edited']);
+  });
+
+  test('while a commit leaves it loaded', async () => {
+    const author = await Author.create({ name: 'Ann' });
+    await context.db.transaction(async () => {
+      await Book.create({ name: 'Kept', authorId: author.id });
+      await author.books.reload();
+    });
+    expect(await context.statements(() => author.books)).toEqual([]);
+  });
+});

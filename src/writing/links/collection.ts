@@ -85,6 +85,15 @@ async function refreshIfScoped(op: Operation, owner: Rec, association: Owning): 
   attach(owner, association, members!);
 }
 
+/** A record whose link existed needed no write, but a replacement that is staged without it would remove that link. */
+function keepPastReplacement(op: Operation, owner: Rec, association: Owning, records: readonly Rec[]): void {
+  const slot = findSlot(owner, association);
+  if (!slot?.staged?.replace) return;
+  const listed = new Set(slot.records.map(identityOf));
+  op.journal.edit(slot);
+  for (const record of records) if (!listed.has(identityOf(record))) slot.add(record);
+}
+
 export async function addMembers(op: Operation, owner: Rec, association: Owning, given: readonly Rec[]): Promise<void> {
   const records = allowsRepeats(association) ? given : uniqueBy(given, identityOf);
   await lockOtherSide(op, association, records);
@@ -103,6 +112,7 @@ export async function addMembers(op: Operation, owner: Rec, association: Owning,
     association.unique ? await withoutExisting(op, association, links) : links,
     false,
   );
+  keepPastReplacement(op, owner, association, records);
   await refreshIfScoped(op, owner, association);
 }
 

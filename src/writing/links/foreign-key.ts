@@ -2,7 +2,7 @@ import { execute } from '../../database/execute.js';
 import { isLockable } from '../../loading/members.js';
 import type { Has } from '../../mapping/association.js';
 import type { Column } from '../../mapping/column.js';
-import { mirrors } from '../../mapping/inverses.js';
+import { mirrors, parentSidesOf } from '../../mapping/inverses.js';
 import { readKey } from '../../mapping/keys.js';
 import { isChanged } from '../../records/changes.js';
 import { findSlot } from '../../records/slot.js';
@@ -12,13 +12,14 @@ import type { Rec } from '../../records/state.js';
 import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
 import { deleteStatement, updateStatement } from '../../sql/mutations.js';
 import type { Assignments } from '../../sql/mutations.js';
-import { lastQuery, ownedBy, readsOwner, routeOf } from '../../sql/route.js';
+import { isScoped, lastQuery, ownedBy, readsOwner, routeOf } from '../../sql/route.js';
 import type { Route } from '../../sql/route.js';
-import { groupBy } from '../../support/lists.js';
+import { append, groupBy } from '../../support/lists.js';
 import { shiftCounters } from '../counters.js';
+import { cutPointers } from '../cycles.js';
 import type { Operation } from '../operation.js';
 import { lockRecords, tendedParents } from '../parents.js';
-import { changeRows, engineOfBatch, markDestroyed, rowsOf } from '../rows.js';
+import { assertReachable, changeRows, engineOfBatch, markDestroyed, rowsOf } from '../rows.js';
 import { clearable, pointAtOwner, tyingColumns } from '../staging/pointers.js';
 import type { Linker } from './slots.js';
 
@@ -51,8 +52,14 @@ async function surviving(op: Operation, records: readonly Rec[]): Promise<Rec[]>
 export async function deleteRecords(op: Operation, records: readonly Rec[]): Promise<void> {
   if (records.length === 0) return;
   await shiftCounters(op, await surviving(op, records), 'destroy');
+  await cutPointers(op, records);
   await changeRows(engineOfBatch(op, records), rowsOf(records));
-  for (const record of records) markDestroyed(op, record);
+  for (const record of records) {
+    markDestroyed(op, record);
+    // A cascade that holds the row too must not count it again.
+    const doomed = op.progress.doomOf(record);
+    if (doomed) op.progress.locked.delete(doomed.record);
+  }
 }
 
 /** Clears columns without validation or callbacks, but keeps the counters right. */
@@ -80,13 +87,22 @@ function movesCounters(op: Operation, association: Has, owners: readonly Rec[]):
   return counted.some((parent) => !ownersGo || !mirrors(parent, association, association.hop.to[0]!));
 }
 
+/** Call before the record is pointed at its new owner, which makes it forget the former. */
+function noteOwners(op: Operation, association: Has, { owner, record }: Link): void {
+  const [inverse] = parentSidesOf(association);
+  const former = inverse && findSlot(record, inverse)?.records[0];
+  if (former && former !== owner) append(op.progress.ownersOf, record, former);
+  append(op.progress.ownersOf, record, owner);
+}
+
 /** `hasMany` and `hasOne`: the member's own key is the link. */
 export const foreignKeyLinker: Linker<Has> = {
   async link(op, association, links) {
     const point = ({ owner, record }: Link): void => pointAtOwner(op.journal, owner, association, record);
-    links.forEach(point);
+    for (const { record } of links) assertReachable(op, association, record);
     if (association.target.family.some((model) => tendedParents(model).length > 0))
-      for (const { owner, record } of links) op.progress.ownerOf.set(record, owner);
+      for (const link of links) noteOwners(op, association, link);
+    links.forEach(point);
     const { to, toType } = association.hop;
     const columns = toType ? [...to[0]!, toType.column] : to[0]!;
     // A copy that seems to be a member already may be stale, and then would write nothing.
@@ -106,7 +122,7 @@ export const foreignKeyLinker: Linker<Has> = {
   },
 
   async unlink(op, association, links, removal) {
-    for (const { owner, record } of links) op.progress.ownerOf.set(record, owner);
+    for (const { owner, record } of links) append(op.progress.ownersOf, record, owner);
     if (removal === 'destroy') return await op.destroy(links);
     if (removal === 'delete')
       return await deleteRecords(
@@ -128,9 +144,12 @@ export const foreignKeyLinker: Linker<Has> = {
     if (removal === 'destroy' || readsOwner(path) || movesCounters(op, association, owners)) return false;
     const route = routeOf(path);
     if (!isLockable(route)) return false;
+    if (removal === 'delete' && op.progress.pointers.get(target.base)?.size) return false;
     const known = owners.flatMap((owner) =>
       (findSlot(owner, association)?.records ?? []).filter(isPersisted).map((record) => ({ owner, record })),
     );
+    // Only the database knows whether a loaded member still meets a scope.
+    if (known.length > 0 && isScoped(path)) return false;
     // A loaded member may have been moved since, and then is not among the rows.
     const members = known.filter(({ owner, record }) => hop.to.some((key) => pointsAt(record, key, owner, hop.from)));
     if (removal === 'delete') {

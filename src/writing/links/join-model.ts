@@ -107,7 +107,7 @@ export function joinedBySave(
 export const joinModelLinker: Linker<Joined> = {
   async link(op, association, links) {
     const { through } = association;
-    await saveTargets(op, links);
+    await saveTargets(op, association, links);
     const joins = new Set(links.map(({ join }) => join));
     const staged = [...new Set(links.map(({ owner }) => owner))].flatMap((owner) =>
       takeStaged(op, owner, through, ({ record }) => joins.has(record)),

@@ -1,6 +1,6 @@
 import { execute } from '../../database/execute.js';
 import { RecordNotSaved } from '../../errors.js';
-import type { Habtm } from '../../mapping/association.js';
+import type { Association, Habtm } from '../../mapping/association.js';
 import { keyParts } from '../../mapping/keys.js';
 import type { Key } from '../../mapping/keys.js';
 import { hasChanges } from '../../records/changes.js';
@@ -14,12 +14,13 @@ import type { Condition } from '../../sql/query.js';
 import { isScoped } from '../../sql/route.js';
 import { groupBy } from '../../support/lists.js';
 import type { Operation } from '../operation.js';
-import { primaryKeyOf } from '../rows.js';
+import { assertReachable, primaryKeyOf } from '../rows.js';
 import { changeOwned } from './foreign-key.js';
 import type { Linker } from './slots.js';
 
 /** A record that is linked is saved too, if it is new or changed. */
-export function saveTargets(op: Operation, links: readonly Link[]): Promise<void> {
+export function saveTargets(op: Operation, association: Association, links: readonly Link[]): Promise<void> {
+  for (const { record } of links) assertReachable(op, association, record);
   return op.save(links.map(({ record }) => record).filter((record) => !isPersisted(record) || hasChanges(record)));
 }
 
@@ -70,7 +71,7 @@ export async function insertLinks(
 /** `habtm`: a row of a table without a model is the link. Removing a member never deletes the member. */
 export const joinTableLinker: Linker<Habtm> = {
   async link(op, association, links) {
-    await saveTargets(op, links);
+    await saveTargets(op, association, links);
     // A member may be the very record whose save led here, and get its id only afterwards.
     const [ready, waiting] = [
       links.filter(({ record }) => isPersisted(record)),

@@ -5,6 +5,7 @@ import { NO_RECORDS, hold, slotOf } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
 import { identityOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
+import { append } from '../../support/lists.js';
 import type { Operation } from '../operation.js';
 import type { Joined } from '../staging/input.js';
 import { unstage } from '../staging/members.js';
@@ -23,10 +24,13 @@ async function letGo(op: Operation, association: Has, link: Link): Promise<void>
     return await foreignKeyLinker.unlink(op, association, [link], removal);
   const { owner, record } = link;
   for (const column of tyingColumns(owner, association, record)) op.journal.set(record, column, null);
-  op.progress.ownerOf.set(record, owner);
+  append(op.progress.ownersOf, record, owner);
   op.progress.verdicts.delete(record);
   try {
     await op.save([record]);
+    // If this save gives it another owner, that is a save of its own, with callbacks.
+    op.progress.updated.delete(record);
+    op.progress.verdicts.delete(record);
   } catch (cause) {
     if (!(cause instanceof RecordInvalid)) throw cause;
     const fix = "Give the association dependent: 'destroy', or make its belongsTo optional.";
@@ -66,7 +70,7 @@ async function replaceJoined(op: Operation, owner: Rec, association: Joined, rec
   const link = record && { owner, record };
   if (!join) return await addLinks(op, association, joinModelLinker, link ? [link] : [], true);
   if (link) {
-    await saveTargets(op, [link]);
+    await saveTargets(op, association, [link]);
     pointAtParent(op.journal, join, source, record);
     await op.save([join]);
     slotOf(owner, association).joins = new Map([[record, join]]);
