@@ -19,6 +19,8 @@ export interface Guard {
 
 export interface Callback extends Guard {
   readonly property: string;
+  /** The place in the model's lineage of the class that declared it. */
+  readonly depth: number;
   /** Runs ahead of the other callbacks of its event, and for `beforeDestroy` ahead of `dependent` too. */
   readonly prepend: boolean;
   call(record: object): unknown;
@@ -48,22 +50,27 @@ export function defineGuard(meta: Meta, subject: string, options: Dictionary, ac
   return { on, if: hook('if'), unless: hook('unless') };
 }
 
-export function addCallback(meta: Meta, { event, property, options, call }: CallbackDeclaration): void {
+/** The writes that can raise the event. */
+function actionsOf(event: Event): Action[] {
+  const named = (['create', 'update', 'destroy'] as const).filter((action) => event.toLowerCase().endsWith(action));
+  if (named.length > 0) return named;
+  return /Commit|Rollback/.test(event) ? ['create', 'update', 'destroy'] : ['create', 'update'];
+}
+
+export function addCallback(meta: Meta, { event, property, options, call }: CallbackDeclaration, depth: number): void {
   const subject = `@${event} on ${meta.name}.${property}`;
   checkOptions(subject, options, [...GUARD_OPTIONS, 'prepend'], DefinitionError);
   checkOptionTypes(subject, options, { prepend: ['boolean'] }, DefinitionError);
-  const actions: Action[] = /Commit|Rollback|Destroy/.test(event)
-    ? ['create', 'update', 'destroy']
-    : ['create', 'update'];
   const callback = {
-    ...defineGuard(meta, subject, options, actions),
+    ...defineGuard(meta, subject, options, actionsOf(event)),
     property,
+    depth,
     prepend: options.prepend === true,
     call,
   };
   // A subclass that overrides and decorates a method again would otherwise run it twice. Private names are each class's own.
   const others = (meta.callbacks.get(event) ?? []).filter(
-    (other) => other.property !== property || property.startsWith('#'),
+    (other) => other.property !== property || other.depth === depth || property.startsWith('#'),
   );
   meta.callbacks.set(event, callback.prepend ? [callback, ...others] : [...others, callback]);
 }

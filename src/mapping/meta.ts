@@ -134,8 +134,10 @@ export class Meta {
     if (typeName === null || typeName === '' || typeName === this.name) return this;
     const found = this.family.find(({ name }) => name === typeName);
     if (found) return found;
-    const fix =
-      'Decorate the subclass with @model() and import it; or, if the column is not for inheritance, set `static inheritance = false`.';
+    const relative = this.base.family.find(({ name }) => name === typeName);
+    const fix = relative
+      ? `Go through ${this.base.name} or ${relative.name} instead.`
+      : 'Decorate the subclass with @model() and import it; or, if the column is not for inheritance, set `static inheritance = false`.';
     throw new SubclassNotFound(
       `${this.name}.type names ${quoted(typeName)}, which is not a known subclass of ${this.name}. ${fix}`,
     );

@@ -142,9 +142,11 @@ function addDeclarations(meta: Meta, modelClass: ModelConstructor): void {
     checkProperty(modelClass, declaration);
     meta.declaredAssociations.set(declaration.property, declaration);
   }
-  for (const declaration of declarations) {
-    if (declaration.kind === 'validation') addValidations(meta, declaration);
-    if (declaration.kind === 'callback') addCallback(meta, declaration);
+  for (const [depth, member] of lineage.entries()) {
+    for (const declaration of ownDeclarations(member)) {
+      if (declaration.kind === 'validation') addValidations(meta, declaration);
+      if (declaration.kind === 'callback') addCallback(meta, declaration, depth);
+    }
   }
   meta.observers.push(...lineage.map(observersOf));
 }

@@ -68,11 +68,18 @@ function problemWith(meta: Meta, rule: Rule, property: string, options: Dictiona
   if (rule === 'format' && (given.length === 0 || !given.every((pattern) => pattern instanceof RegExp)))
     return 'needs a regular expression';
   if (rule.endsWith('clusion') && !Array.isArray(options.in)) return 'needs a list of values';
-  if (rule === 'numericality' && BOUNDS.some((bound) => castDecimal(options[bound] ?? 0) instanceof Uncastable))
+  if (
+    rule === 'numericality' &&
+    BOUNDS.some((bound) => options[bound] !== undefined && castDecimal(options[bound]) instanceof Uncastable)
+  )
     return 'needs numbers as its bounds';
   if (rule !== 'uniqueness') return undefined;
   const known = [...meta.columns.map((column) => column.property), ...meta.declaredAssociations.keys()];
-  const unknown = [property, ...toList(options.scope ?? [])].find((name) => !known.includes(name as string));
+  const names = [property, ...toList(options.scope ?? [])];
+  const json = names.find((name) => meta.findColumn(name as string)?.type.name === 'json');
+  if (json !== undefined)
+    return `names the JSON column ${quoted(json)}, which databases compare differently. Use @validate()`;
+  const unknown = names.find((name) => !known.includes(name as string));
   return unknown === undefined
     ? undefined
     : `names ${quoted(unknown)}, which is not a column. ${suggest(unknown, known).slice(0, -1)}`;

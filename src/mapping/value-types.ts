@@ -64,13 +64,15 @@ export interface ValueType {
   identify(value: unknown): unknown;
   /** Whether a value that was not cast yet equals one that was. */
   equal(a: unknown, b: unknown): boolean;
+  /** Whether a list is one value of the type, and not several. */
+  isValue(list: readonly unknown[]): boolean;
 }
 
 const itself = (value: unknown): unknown => value;
 
 function define(name: TypeName, parts: Pick<ValueType, 'cast'> & Partial<ValueType>): ValueType {
   const { cast, decode = cast, encode = itself, snapshot, identify = itself, equal = Object.is } = parts;
-  return { name, cast, decode, encode, snapshot, identify, equal };
+  return { name, cast, decode, encode, snapshot, identify, equal, isValue: parts.isValue ?? (() => false) };
 }
 
 function decodeText(stored: unknown): string {
@@ -206,6 +208,16 @@ export function customType(custom: ColumnType<unknown>, base: ValueType): ValueT
     snapshot: (value) => (base.snapshot ?? itself)(dump(value)),
     identify: (value) => base.identify(dump(value)),
     equal: (a, b) => base.equal(dump(a), dump(b)),
+    // Types are erased, so the way to tell is to store the list and see whether one like it comes back.
+    isValue(list) {
+      try {
+        const stored = dump(list);
+        const loaded = stored instanceof Uncastable ? undefined : custom.load(stored);
+        return Array.isArray(loaded) && loaded.some(Array.isArray) === list.some(Array.isArray);
+      } catch {
+        return false;
+      }
+    },
   });
 }
 

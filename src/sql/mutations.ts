@@ -2,6 +2,7 @@ import type { Engine } from '../database/engine.js';
 import { allOf, bind, joined, raw } from '../database/fragment.js';
 import type { Fragment, Part } from '../database/fragment.js';
 import type { Statement } from '../database/send.js';
+import { InvalidValue } from '../errors.js';
 import type { Column } from '../mapping/column.js';
 import type { Meta } from '../mapping/meta.js';
 import { concatMap } from '../support/lists.js';
@@ -23,8 +24,20 @@ export class Increment {
 /** Each column's new value: one that is cast already, an `Increment`, or raw `Sql`. */
 export type Assignments = readonly (readonly [Column, unknown])[];
 
+/** Makes other copies of the rows stale, if their model has a `lockVersion`. */
+export function nextVersion(lockColumn: Column | undefined): [Column, Increment][] {
+  return lockColumn ? [[lockColumn, new Increment([{ by: 1 }])]] : [];
+}
+
 /** A row to insert, with `undefined` where the column's default applies. */
 export type InsertRow = readonly unknown[];
+
+export interface UpsertPlan {
+  readonly uniqueBy: readonly Column[];
+  readonly update: readonly Column[];
+  /** What a stored row must meet to be updated. */
+  readonly within: readonly Condition[];
+}
 
 export interface InsertPlan {
   readonly model: Meta;
@@ -32,8 +45,14 @@ export interface InsertPlan {
   readonly rows: readonly InsertRow[];
   readonly defaultOf: (columnName: string) => string;
   readonly returning?: readonly Column[];
-  readonly upsert?: { uniqueBy: readonly Column[]; update: readonly Column[] };
+  readonly upsert?: UpsertPlan;
   readonly mostRows?: number;
+}
+
+/** The rows of an update or delete. */
+interface Target {
+  readonly join?: Fragment;
+  readonly where?: Fragment;
 }
 
 function writeStatement(compiler: Compiler, { sql, bindings }: Fragment): Statement {
@@ -41,7 +60,7 @@ function writeStatement(compiler: Compiler, { sql, bindings }: Fragment): Statem
 }
 
 /** Conditions on the table itself where that is enough. knex would drop a limit on PostgreSQL and SQLite, and change every match. */
-function targetRows(compiler: Compiler, table: Table, source: Source): Fragment {
+function targetRows(compiler: Compiler, table: Table, source: Source): Target {
   const query = withDefaults(source.query);
   const [leg, ...laterLegs] = source.along?.route ?? [];
   const anchor = source.along?.anchor;
@@ -56,14 +75,18 @@ function targetRows(compiler: Compiler, table: Table, source: Source): Fragment 
           ...renderType(compiler, table, leg.hop.toType),
         ]
       : [];
-    return allOf([...owned, ...renderWheres(compiler, table, query)]);
+    return { where: raw` where ${allOf([...owned, ...renderWheres(compiler, table, query)])}` };
   }
   const { key } = query.model;
   const rows = compiler.subselect(compiler, { ...source, query: { ...query, lock: undefined } }, (from) =>
-    key.map((column) => ({ sql: compiler.reference(from.table, column) })),
+    key.map((column, index) => ({ sql: compiler.reference(from.table, column), as: `_key${index}` })),
   );
-  // MySQL reads the table that it is changing only through a derived table.
-  return raw`(${key.map((column) => compiler.reference(table, column)).join(', ')}) in (select * from (${rows}) as _rows)`;
+  const references = key.map((column) => compiler.reference(table, column));
+  if (!compiler.dialect.joinsInWrites)
+    return { where: raw` where (${references.join(', ')}) in (select * from (${rows}) as _rows)` };
+  const matches = references.map((reference, index) => `${reference} = _rows._key${index}`).join(' and ');
+  // DISTINCT makes the server read the keys in full, before it changes the table that they come from.
+  return { join: raw` join (select distinct * from (${rows}) as _found) as _rows on ${matches}` };
 }
 
 function hasSubquery(condition: Condition): boolean {
@@ -73,9 +96,21 @@ function hasSubquery(condition: Condition): boolean {
     : condition.kind === 'subquery' || condition.kind === 'exists';
 }
 
+function storable(compiler: Compiler, column: Column, value: unknown): unknown {
+  if (value === null) return null;
+  const { dialect } = compiler;
+  const stored = column.type.encode(value);
+  if (stored instanceof Date && stored.getUTCFullYear() < dialect.firstYear) {
+    throw new InvalidValue(
+      `The value for ${column.label} is before the year ${dialect.firstYear}, which ${dialect.driver} would read back wrongly. Store null, or a later time.`,
+    );
+  }
+  return dialect.nativeValue(stored);
+}
+
 function renderValue(compiler: Compiler, table: Table, column: Column, value: unknown): Part {
   if (value instanceof Sql) return compiler.raw(readSql(value));
-  if (!(value instanceof Increment)) return bind(compiler.encode(column, value));
+  if (!(value instanceof Increment)) return bind(storable(compiler, column, value));
   const current = `coalesce(${compiler.reference(table, column)}, 0)`;
   // Amounts are cast, so they are numbers. As a bound string, MySQL would add a decimal as a float.
   const sums = value.amounts.map(({ by, when }) => {
@@ -93,29 +128,42 @@ function open(engine: Engine, model: Meta): [Compiler, Table] {
   return [compiler, new TableScope().add(model)];
 }
 
-export function updateStatement(engine: Engine, source: Source, assignments: Assignments): Statement {
-  const [compiler, table] = open(engine, source.query.model);
-  const values = assignments.map(
+function renderAssignments(compiler: Compiler, table: Table, assignments: Assignments): Fragment[] {
+  return assignments.map(
     ([column, value]) => raw`${compiler.quote(column.name)} = ${renderValue(compiler, table, column, value)}`,
   );
-  return writeStatement(
-    compiler,
-    raw`update ${compiler.quote(table.model.table)} set ${joined(values, ', ')} where ${targetRows(compiler, table, source)}`,
-  );
+}
+
+export function updateStatement(engine: Engine, source: Source, assignments: Assignments): Statement {
+  const [compiler, table] = open(engine, source.query.model);
+  const values = joined(renderAssignments(compiler, table, assignments), ', ');
+  const { join = '', where = '' } = targetRows(compiler, table, source);
+  return writeStatement(compiler, raw`update ${compiler.quote(table.model.table)}${join} set ${values}${where}`);
 }
 
 export function deleteStatement(engine: Engine, source: Source): Statement {
   const [compiler, table] = open(engine, source.query.model);
-  return writeStatement(
-    compiler,
-    raw`delete from ${compiler.quote(table.model.table)} where ${targetRows(compiler, table, source)}`,
-  );
+  const name = compiler.quote(table.model.table);
+  const { join, where = '' } = targetRows(compiler, table, source);
+  return writeStatement(compiler, raw`delete from ${name}${join ? raw` using ${name}${join}` : where}`);
+}
+
+function renderUpsert(compiler: Compiler, table: Table, { uniqueBy, update, within }: UpsertPlan): Fragment {
+  const names = (listed: readonly Column[]): string[] => listed.map(({ name }) => compiler.quote(name));
+  const { lockColumn } = table.model;
+  const version = update.some(({ name }) => name === lockColumn?.name) ? [] : nextVersion(lockColumn);
+  return compiler.dialect.upsert({
+    uniqueBy: names(uniqueBy),
+    update: names(update),
+    also: renderAssignments(compiler, table, version),
+    guard: within.length > 0 ? allOf(within.map((bound) => renderCondition(compiler, table, bound))) : undefined,
+  });
 }
 
 function encodeRow(compiler: Compiler, columns: readonly Column[], row: InsertRow): InsertRow {
   const encoded = row.slice();
   for (let index = 0; index < row.length; index++)
-    if (row[index] !== undefined) encoded[index] = compiler.encode(columns[index]!, row[index]);
+    if (row[index] !== undefined) encoded[index] = storable(compiler, columns[index]!, row[index]);
   return encoded;
 }
 
@@ -125,27 +173,25 @@ function encodeRow(compiler: Compiler, columns: readonly Column[], row: InsertRo
  */
 export function insertStatements(engine: Engine, plan: InsertPlan): { statement: Statement; count: number }[] {
   const { model, columns, returning = [], upsert, defaultOf } = plan;
-  const [compiler] = open(engine, model);
+  const [compiler, table] = open(engine, model);
   const { dialect } = compiler;
-  const names = (listed: readonly Column[]): string[] => listed.map(({ name }) => compiler.quote(name));
-  const head = `insert into ${compiler.quote(model.table)}`;
-  const tail = [
-    upsert ? ` ${dialect.upsert(names(upsert.uniqueBy), names(upsert.update))}` : '',
-    returning.length > 0
-      ? ` returning ${returning.map((column) => dialect.selectable(compiler.quote(column.name), column.type.name)).join(', ')}`
-      : '',
-  ].join('');
+  const head = `insert into ${compiler.quote(model.table)} (${columns.map(({ name }) => compiler.quote(name)).join(', ')})`;
+  const returned = returning.map((column) => dialect.selectable(compiler.quote(column.name), column.type.name));
+  const onConflict = upsert ? raw` ${renderUpsert(compiler, table, upsert)}` : '';
+  const tail = raw`${onConflict}${returned.length > 0 ? ` returning ${returned.join(', ')}` : ''}`;
 
   const tupleOf = (row: InsertRow): string =>
     `(${row.map((value, index) => (value === undefined ? defaultOf(columns[index]!.name) : '?')).join(', ')})`;
   const fullTuple = tupleOf(columns);
   const rows = plan.rows.map((row) => encodeRow(compiler, columns, row));
-  return chunksOf(rows, plan.mostRows ?? Math.floor(dialect.maxBindings / columns.length)).map((chunk) => {
+  const mostRows = plan.mostRows ?? Math.floor((dialect.maxBindings - tail.bindings.length) / columns.length);
+  return chunksOf(rows, mostRows).map((chunk) => {
     const given = concatMap(chunk, (row) => row);
     const ragged = given.includes(undefined);
     const tuples = ragged ? chunk.map(tupleOf).join(', ') : `${fullTuple}, `.repeat(chunk.length - 1) + fullTuple;
-    const sql = `${head} (${names(columns).join(', ')}) values ${tuples}${tail}`;
+    const sql = `${head} values ${tuples}${tail.sql}`;
     const bindings = ragged ? given.filter((value) => value !== undefined) : given;
+    bindings.push(...tail.bindings);
     return { statement: writeStatement(compiler, { sql, bindings }), count: chunk.length };
   });
 }

@@ -90,7 +90,7 @@ function columnCondition(column: Column, value: unknown): Condition {
   if (value === null) return { kind: 'null', column };
   if (value instanceof Operator) return operatorCondition(column, value as Operator<unknown>);
   if (value instanceof QueryHolder) return subquery([column], queryOf(value), () => queryOf(value).model.key);
-  if (!Array.isArray(value)) return compare(column, '=', value);
+  if (!Array.isArray(value) || column.type.isValue(value)) return compare(column, '=', value);
   // Array.from turns holes into undefined, which is refused.
   const keys = Array.from(value as unknown[])
     .filter((item) => item !== null)

@@ -150,7 +150,8 @@ export function columnTerms(columns: readonly Column[]): Term[] {
 
 /** The rows with these keys, whatever the default scope or subclass. */
 export function rowsByKey(model: Meta, keys: readonly Key[], columns = model.key): Query {
-  return { ...blankQuery(model.base), unscoped: true, wheres: [keyIn(columns, keys)] };
+  // Without a type column, the base class could not tell that a row is to be read as a subclass.
+  return { ...blankQuery(model.typeColumn ? model.base : model), unscoped: true, wheres: [keyIn(columns, keys)] };
 }
 
 export function isNone(query: Query): boolean {

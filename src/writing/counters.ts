@@ -5,13 +5,13 @@ import { hasValue } from '../records/changes.js';
 import { metaOfRecord, modelEngine, storedValue } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { chunksOf, mostKeys } from '../sql/chunks.js';
-import { Increment } from '../sql/mutations.js';
+import { Increment, nextVersion } from '../sql/mutations.js';
 import { keyIn, rowsByKey } from '../sql/query.js';
 import { cached, groupBy } from '../support/lists.js';
 import type { Operation } from './operation.js';
 import { isMoved, parentOf, tendedParents } from './parents.js';
 import type { Parent } from './parents.js';
-import { changeRows, nextVersion } from './rows.js';
+import { changeRows } from './rows.js';
 
 interface Shift extends Parent {
   readonly by: number;

@@ -29,6 +29,13 @@ type Flush = (frame: Frame, touches: readonly Touch[]) => Promise<void>;
 /** A record that was created and then updated counts as created, as in Rails. */
 const WEIGHT = { update: 1, create: 2, destroy: 3 };
 
+const thrownAfterCommit = new WeakSet<Error>();
+
+/** Whether the error came from an `afterCommit` callback. Whatever its class, the write itself has succeeded. */
+export function followedCommit(error: unknown): boolean {
+  return error instanceof Error && thrownAfterCommit.has(error);
+}
+
 /** What one transaction or savepoint did in memory: how to undo it, and whom to tell how it ended. */
 export class Journal implements Participant {
   touches: Touch[] = [];
@@ -120,6 +127,8 @@ export class Journal implements Participant {
     if (!committed) for (const change of this.#undos.toReversed()) change.undo();
     const [first, ...others] = failures;
     for (const failure of committed ? others : failures) warn('A commit or rollback callback threw', failure);
-    if (committed && failures.length > 0) throw first;
+    if (!committed || failures.length === 0) return;
+    if (first instanceof Error) thrownAfterCommit.add(first);
+    throw first;
   }
 }

@@ -3,6 +3,8 @@ import type { Lock } from '../database/dialects/dialect.js';
 import { InvalidValue, KinrecordError, RecordInvalid, RecordNotDestroyed, RecordNotSaved } from '../errors.js';
 import { selectRecords } from '../loading/rows.js';
 import { castOrThrow } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import type { TypeName } from '../mapping/value-types.js';
 import { changedColumns } from '../records/changes.js';
 import { forgetChanges, noteRefresh } from '../records/refresh.js';
 import {
@@ -17,17 +19,18 @@ import {
 } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
-import { Increment } from '../sql/mutations.js';
+import { Increment, nextVersion } from '../sql/mutations.js';
+import { addDecimals } from '../support/decimals.js';
 import { checkpoint } from './checkpoint.js';
 import { addInMemory } from './counters.js';
 import { destroyRecords } from './destroy.js';
+import { followedCommit } from './journal.js';
 import { operate, readOnlyOperation } from './operate.js';
 import type { Operation } from './operation.js';
 import {
   assertPersisted,
   changeRows,
   markDestroyed,
-  nextVersion,
   rereadColumns,
   rowsOf,
   stale,
@@ -75,6 +78,7 @@ export async function attempt(record: Rec, work: Promise<unknown>, attribute = '
   } catch (error) {
     if (!(error instanceof RecordInvalid || error instanceof RecordNotSaved || error instanceof RecordNotDestroyed))
       throw error;
+    if (followedCommit(error)) throw error;
     const cause = error.cause instanceof RecordInvalid ? error.cause : error;
     // When the reason is on another record, the caller would otherwise find no trace of it.
     if (cause.record !== record && !hasErrors(record) && (attribute !== 'base' || cause instanceof RecordInvalid)) {
@@ -105,21 +109,36 @@ export async function touchRecord(record: Rec, properties: readonly string[]): P
   });
 }
 
+const NUMERIC = new Set<TypeName>(['integer', 'bigint', 'float', 'decimal']);
+
+async function latestValue(op: Operation, record: Rec, column: Column): Promise<unknown> {
+  const copy = (await rereadColumns(op.engine, [record], [column], 'latest')).get(identityOf(record));
+  if (!copy) throw vanished(record);
+  return fieldsOf(copy)[column.property];
+}
+
+/** SQLite would add decimals as floats. It has one writer at a time, so there the sum can be worked out here. */
+async function sumOf(op: Operation, record: Rec, column: Column, by: unknown): Promise<unknown> {
+  const { type } = column;
+  if (type.name !== 'decimal' || !op.engine.dialect.roundsDecimals) return new Increment([{ by }]);
+  const current = await latestValue(op, record, column);
+  return type.decode(addDecimals(current === null ? '0' : (type.encode(current) as string), by as string));
+}
+
 /** Adds in SQL and reads the sum back, so that concurrent increments all count and the record shows the true total. */
 export async function incrementRecord(record: Rec, property: string, amount: unknown): Promise<void> {
   assertPersisted(record, 'increment it');
   const model = metaOfRecord(record);
   const column = model.column(property);
-  const by = castOrThrow(column, amount);
-  if (!['number', 'bigint'].includes(typeof by) && !(column.type.name === 'decimal' && typeof by === 'string')) {
+  const value = NUMERIC.has(column.type.name) ? castOrThrow(column, amount) : null;
+  if (value === null)
     throw new InvalidValue(`increment() needs a numeric column and an amount. Check ${column.label}.`);
-  }
+  const by = column.type.encode(value);
   const version = model.lockColumn === column ? undefined : model.lockColumn;
   await operateOn(record, async (op) => {
-    await changeRows(op.engine, rowsOf([record]), [[column, new Increment([{ by }])], ...nextVersion(version)]);
-    const copy = (await rereadColumns(op.engine, [record], [column], 'latest')).get(identityOf(record));
-    if (!copy) throw vanished(record);
-    op.journal.store(record, column, fieldsOf(copy)[property]);
+    const sum = await sumOf(op, record, column, by);
+    await changeRows(op.engine, rowsOf([record]), [[column, sum], ...nextVersion(version)]);
+    op.journal.store(record, column, await latestValue(op, record, column));
     addInMemory(op, record, version, 1);
   });
 }

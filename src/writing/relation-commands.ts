@@ -11,6 +11,7 @@ import type { Query } from '../sql/query.js';
 import { groupBy } from '../support/lists.js';
 import { createMember } from './association-commands.js';
 import { checkpoint } from './checkpoint.js';
+import { followedCommit } from './journal.js';
 import { operate } from './operate.js';
 import { saveRecord } from './record-commands.js';
 import { changeRows, rowsOf } from './rows.js';
@@ -31,6 +32,7 @@ export async function createIn(query: Query, attributes: unknown, keepInvalid?: 
 }
 
 function isTaken(error: unknown): boolean {
+  if (followedCommit(error)) return false;
   if (!(error instanceof RecordInvalid)) return error instanceof RecordNotUnique;
   return Object.values(error.record.errors.details)
     .flat()

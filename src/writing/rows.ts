@@ -22,17 +22,12 @@ import {
 } from '../records/state.js';
 import type { Rec, Stored } from '../records/state.js';
 import { chunksOf, mostKeys } from '../sql/chunks.js';
-import { Increment, deleteStatement, updateStatement } from '../sql/mutations.js';
+import { deleteStatement, updateStatement } from '../sql/mutations.js';
 import type { Assignments } from '../sql/mutations.js';
 import { columnTerms, rowsByKey, where } from '../sql/query.js';
 import type { Condition, Query } from '../sql/query.js';
 import { cached, groupBy, uniqueBy } from '../support/lists.js';
 import type { Operation } from './operation.js';
-
-/** Makes other copies of the rows stale, if their model has a `lockVersion`. */
-export function nextVersion(lockColumn: Column | undefined): [Column, Increment][] {
-  return lockColumn ? [[lockColumn, new Increment([{ by: 1 }])]] : [];
-}
 
 export function primaryKeyOf(record: Rec): Key {
   return storedKey(record, metaOfRecord(record).key);

@@ -6,6 +6,7 @@ import type { Meta } from '../mapping/meta.js';
 import { findSlot } from '../records/slot.js';
 import { identityOf, isPersisted, metaOfRecord, modelEngine } from '../records/state.js';
 import type { Rec } from '../records/state.js';
+import { nextVersion } from '../sql/mutations.js';
 import { chunksOf, mostKeys } from '../sql/chunks.js';
 import { blankQuery, columnTerms, keyIn, rowsByKey, where } from '../sql/query.js';
 import type { Condition } from '../sql/query.js';
@@ -16,7 +17,7 @@ import type { Touch } from './journal.js';
 import type { Operation } from './operation.js';
 import { isMoved, parentOf, tendedParents } from './parents.js';
 import type { Parent } from './parents.js';
-import { changeRows, engineOfBatch, nextVersion, primaryKeyOf, rowsOf } from './rows.js';
+import { changeRows, engineOfBatch, primaryKeyOf, rowsOf } from './rows.js';
 
 const namedColumn = (touch: boolean | string): string | undefined => (typeof touch === 'string' ? touch : undefined);
 

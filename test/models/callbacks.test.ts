@@ -204,3 +204,37 @@ describe('an observer', () => {
     expect(() => Traced.observe({ afterSave() {}, afterUpdate: 'notify' })).toThrow(/afterUpdate/);
   });
 });
+
+test('a method may have two decorators of one event, and a subclass that decorates it again replaces both', async () => {
+  class Post extends Base {
+    @afterCommit({ on: 'create' }) @afterCommit({ on: 'destroy' }) sync() {
+      log.push('sync');
+    }
+  }
+  class Draft extends Post {
+    @afterCommit({ on: 'update' }) sync() {
+      log.push('draft');
+    }
+  }
+  const life = (model) => logOf(async () => (await (await model.create()).update({ title: 'a' })).destroy());
+  expect([await life(Post), await life(Draft)]).toEqual(['sync sync', 'draft']);
+});
+
+test.each([
+  ['afterCreate', 'update'],
+  ['beforeUpdate', 'create'],
+  ['afterDestroy', 'create'],
+])('%s cannot be on %s, when it would never run', (event, on) => {
+  expect(() => postWith(event, () => {}, { on }).new()).toThrow(/The on option/);
+});
+
+test.each([
+  ['trySave', (Post) => Post.new().trySave(), () => new RecordNotSaved(Traced.new(), 'elsewhere')],
+  ['findOrCreateBy', (Post) => Post.findOrCreateBy({ title: 'a' }), () => new kinrecord.RecordNotUnique('elsewhere')],
+])("%s does not take an afterCommit's error for a failure to write", async (_, write, makeError) => {
+  const Post = postWith('afterCommit', () => {
+    throw makeError();
+  });
+  await expect(write(Post)).rejects.toThrow('elsewhere');
+  expect(await Post.count()).toBe(1);
+});

@@ -109,6 +109,32 @@ test('decimals and times sort and compare by value', async () => {
   expect(await Sample.maximum('price')).toBe('10.00');
 });
 
+test.each([
+  ['100.10', '-100', '0.10'],
+  ['0.10', '-0.35', '-0.25'],
+  [null, '0.05', '0.05'],
+  ['1234567890123456789012345678.91', '0.09', '1234567890123456789012345679.00'],
+])('the decimal %s is incremented by %s exactly', async (price, by, sum) => {
+  const sample = await Sample.create({ price });
+  expect([(await sample.increment('price', by)).price, (await sample.reload()).price]).toEqual([sum, sum]);
+});
+
+test('a JSON column cannot be incremented', async () => {
+  await expect((await Sample.create({ data: 1 })).increment('data')).rejects.toThrow(/needs a numeric column/);
+});
+
+test('a time of the first century comes back exactly, or is refused where the driver would misread it', async () => {
+  const sample = await Sample.create({ at: '0100-01-01T00:00:00Z' });
+  const at = new Date('0001-01-01T00:00:00Z');
+  if (dialect === 'mysql') {
+    await expect(Sample.create({ at })).rejects.toThrow(/Sample.at is before the year 100/);
+    await expect(sample.update({ at })).rejects.toThrow(InvalidValue);
+  } else {
+    await sample.update({ at });
+  }
+  expect((await sample.reload()).at).toEqual(dialect === 'mysql' ? new Date('0100-01-01T00:00:00Z') : at);
+});
+
 test('a binary UUID takes 16 bytes', async () => {
   const { id } = await Sample.create({ packed: UUID });
   const { packed } = await context.db.knex('samples').where({ id }).first();
@@ -214,6 +240,25 @@ describe("a type of the application's own", () => {
     const link = Link.new({ address: 'nowhere', state: 'gone' });
     expect(await link.trySave()).toBe(false);
     expect(link.errors.fullMessages).toEqual(['Address is not an address', 'State is invalid']);
+  });
+
+  test('may have lists for values, which a condition tells from a list of values', async () => {
+    class Path extends Link {}
+    const steps = { storedAs: 'string', load: (text) => text.split('/'), dump: (list) => list.join('/') };
+    column(steps)(Path.prototype, 'address');
+    await Link.deleteAll();
+    await Path.create({ address: ['a'] });
+    const { id } = await Path.findOrCreateBy({ address: ['a', 'b'] });
+    expect(await Path.where({ address: ['a', 'b'] }).ids()).toEqual([id]);
+    expect(await Path.where({ address: [['a'], ['a', 'b']] }).count()).toBe(2);
+  });
+
+  test('is incremented by an amount in its own terms', async () => {
+    class Bill extends Link {}
+    const dollars = { storedAs: 'integer', load: (cents) => cents / 100, dump: (value) => Math.round(value * 100) };
+    column(dollars)(Bill.prototype, 'state');
+    const bill = await Bill.create({ state: 10 });
+    expect([(await bill.increment('state', 5.25)).state, (await bill.reload()).state]).toEqual([15.25, 15.25]);
   });
 
   test('reads a blank field as the type that it is stored as would', () => {

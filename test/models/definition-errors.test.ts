@@ -101,6 +101,8 @@ const MISTAKES = {
   ],
   'a name that knex would misread': [{ ok: column('string', { name: 'ok?' }) }, /Author.ok cannot be named 'ok\?'/],
   'one column under two properties': [{ key: column('integer', { name: 'id' }) }, /Author maps the column 'id' to two/],
+  'a null bound': [nameWith({ numericality: { greaterThan: null } }), /Author.name needs numbers as its bounds/],
+  'unique JSON': [{ data: [column('json'), validates({ uniqueness: true })] }, /Author.data names the JSON column/],
   'a lockVersion that cannot count': [{ lockVersion: column('bigint') }, /Author.lockVersion would not lock/],
   'half a custom type': [{ url: column({ storedAs: 'text' }) }, /Author.url.*storedAs, load and dump/],
   'an unknown rule': [nameWith({ presense: true }), /Author.name has no option 'presense'.*'presence'/],

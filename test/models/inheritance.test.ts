@@ -146,3 +146,38 @@ test('an abstract class has no table of its own', async () => {
   expect(() => ApplicationRecord.new()).toThrow('ApplicationRecord is abstract');
   await expect(ApplicationRecord.count()).rejects.toThrow('ApplicationRecord is abstract');
 });
+
+test('rows inserted in bulk have the columns and defaults of their own subclass', async () => {
+  await Vehicle.insertAll([
+    { name: 'x', type: 'Car' },
+    { name: 'y', type: 'Truck', payload: 9 },
+  ]);
+  expect(await Vehicle.where({ name: ['x', 'y'] }).order({ name: 'asc' })).toMatchObject([
+    { doors: 4 },
+    { payload: 9 },
+  ]);
+});
+
+test("a subclass neither makes nor overwrites its siblings' rows", async () => {
+  const truck = await Truck.create({ name: 'truck' });
+  const racer = await SportsCar.create({ name: 'racer' });
+  await expect(Car.insertAll([{ type: 'Truck' }])).rejects.toThrow('Go through Vehicle or Truck instead');
+  await expect(Car.upsertAll([{ id: truck.id, name: 'car' }])).rejects.toThrow(/not in this relation/);
+  await Car.upsertAll([{ id: racer.id, name: 'renamed' }]);
+  expect([(await truck.reload()).name, (await SportsCar.find(racer.id)).name]).toEqual(['truck', 'renamed']);
+});
+
+test('a subclass without a type column reloads, locks and increments its own columns', async () => {
+  class Plain extends ApplicationRecord {
+    static table = 'vehicles';
+  }
+  class Detailed extends Plain {
+    @column('integer') declare doors: number;
+  }
+  const record = await Detailed.create({ doors: 1 });
+  await Detailed.updateAll({ doors: 2 });
+  expect((await record.reload()).doors).toBe(2);
+  expect((await record.increment('doors')).doors).toBe(3);
+  await Detailed.updateAll({ doors: 4 });
+  expect((await context.db.transaction(() => record.lock())).doors).toBe(4);
+});

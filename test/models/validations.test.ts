@@ -99,6 +99,20 @@ test('a method validates with the whole record, and may be async', async () => {
   expect(await errorsOf(Item.new({ shopId: 1 }))).toEqual(['The shop is full', "Name can't be blank"]);
 });
 
+test('a JSON object is measured by its keys, and matched as its text', async () => {
+  const Item = itemWith('name', { length: { maximum: 1 }, format: { without: /secret/ } });
+  column('json')(Item.prototype, 'name');
+  expect(await errorsOf(Item.new({ name: { toString: 1 } }))).toEqual([]);
+  expect(await errorsOf(Item.new({ name: { a: 1, secret: 2 } }))).toEqual([
+    'Name is too long (maximum is 1 character)',
+    'Name is invalid',
+  ]);
+});
+
+test('a second argument to @validates is refused', () => {
+  expect(() => validates(z.string(), { on: 'create' })).toThrow('@validates takes one argument');
+});
+
 describe('uniqueness', () => {
   const TAKEN = ['Name has already been taken'];
 
@@ -109,6 +123,27 @@ describe('uniqueness', () => {
     expect(await errorsOf(item)).toEqual([]);
     expect(await errorsOf(Item.new({ name: 'a', shopId: '1' }))).toEqual(TAKEN);
     expect(await errorsOf(item.assign({ shopId: null }))).toEqual(TAKEN);
+  });
+
+  test('holds once its condition does, though the value is unchanged', async () => {
+    const Item = itemWith('name', { uniqueness: true, if: 'shopId' });
+    await Item.create({ name: 'a', shopId: 1 });
+    const draft = await Item.create({ name: 'a' });
+    expect(await errorsOf(draft.assign({ shopId: 2 }))).toEqual(TAKEN);
+  });
+
+  test('finds stored duplicates, unless the scope was not selected', async () => {
+    const Item = itemWith('name', { uniqueness: { scope: 'shopId' } });
+    await Item.insertAll([{ name: 'a' }, { name: 'a' }]);
+    expect(await errorsOf(await Item.first())).toEqual(TAKEN);
+    expect(await errorsOf(await Item.select('id', 'name').first())).toEqual([]);
+  });
+
+  test("compares a type of the application's own by what it stores", async () => {
+    const Item = itemWith('name', { uniqueness: { caseSensitive: true } });
+    column({ storedAs: 'string', load: (text) => new URL(text), dump: (url) => url.href })(Item.prototype, 'name');
+    await Item.create({ name: new URL('https://example.com/') });
+    expect(await errorsOf(Item.new({ name: new URL('https://example.com/') }))).toEqual(TAKEN);
   });
 
   test('can ignore case, and sees past the default scope', async () => {

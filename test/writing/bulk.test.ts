@@ -1,5 +1,6 @@
 import { InvalidQuery, InvalidValue, RecordInvalid, RecordNotUnique, UnknownAttribute, sql } from 'kinrecord';
 import { describe, expect, test } from 'vitest';
+import { dialect } from '../support/database.js';
 import { COLLECTIONS, library, storedNames, useLibrary } from './support/library.js';
 import { createNamed, failOn, namesOf, times, watch } from './support/schema.js';
 
@@ -66,6 +67,51 @@ describe('upsertAll', () => {
     expect(await context.rows('genres')).toMatchObject([{ id, name: 'a' }, { name: 'b' }]);
   });
 
+  test('refuses a row that is given twice, unless stored rows are skipped', async () => {
+    const twice = [
+      { id: 1, name: 'a' },
+      { id: '1', name: 'b' },
+    ];
+    await expect(Book.upsertAll(twice)).rejects.toThrow(/Two rows of Book.upsertAll\(\) have the same id/);
+    await Book.upsertAll(twice, { update: [] });
+    expect(await context.column('books')).toEqual(['a']);
+  });
+
+  test('refuses an empty uniqueBy', async () => {
+    await expect(Book.upsertAll([{ name: 'a' }], { uniqueBy: [] })).rejects.toThrow(/uniqueBy is empty/);
+  });
+
+  test.each(['books', 'notes'])("on %s updates the owner's rows, and never another's", async (name) => {
+    const [ann, bob] = await createNamed(Author, 'ann', 'bob');
+    const [mine] = await createNamed(ann[name], 'mine');
+    const [theirs] = await createNamed(bob[name], 'theirs');
+    const [nobodys] = await createNamed(mine.constructor, 'nobodys');
+    const own = [
+      { id: mine.id, name: 'edited' },
+      { id: nobodys.id + 1000, name: 'new' },
+    ];
+    const before = await context.snapshot();
+    await context.db.transaction(async () => {
+      for (const { id } of [theirs, nobodys]) {
+        const failure = await ann[name].upsertAll([...own, { id, name: 'taken' }]).catch((error) => error);
+        expect(failure).toBeInstanceOf(RecordNotUnique);
+        expect(failure.message).toMatch(/not in this relation/);
+      }
+      expect(await context.snapshot()).toEqual(before);
+    });
+    await ann[name].upsertAll(own);
+    await ann[name].upsertAll(own);
+    expect(await storedNames(context, ann, name)).toEqual(['edited', 'new']);
+  });
+
+  test("keeps to the relation's equalities", async () => {
+    const [draft, live] = [await Book.create({ name: 'a' }), await Book.create({ name: 'b', published: true })];
+    const published = Book.where({ published: true });
+    await published.upsertAll([{ id: live.id, name: 'c', published: false }]);
+    await expect(published.upsertAll([{ id: draft.id, name: 'd' }])).rejects.toThrow(RecordNotUnique);
+    expect(await context.column('books')).toEqual(['a', 'c']);
+  });
+
   test('refuses rows that would blank a column by leaving it out', async () => {
     await expect(Book.upsertAll([{ id: 1, name: 'a' }, { id: 2 }])).rejects.toThrow(/must give Book.name/);
   });
@@ -96,6 +142,22 @@ describe.each([
     await createNamed(Book, 'a');
     await expect(async () => change(Book.where(condition))).rejects.toThrow(/undefined|empty conditions/);
     expect(await untouched()).toEqual(['a']);
+  });
+
+  test.each(COLLECTIONS)('refuses empty conditions on a $kind', async ({ name }) => {
+    const [ann] = await createNamed(Author, 'ann');
+    await createNamed(ann[name], 'a');
+    await expect(change(ann[name].where({}))).rejects.toThrow(`every member of Author.${name}`);
+    expect(await storedNames(context, ann, name)).toEqual(['a']);
+  });
+
+  test.skipIf(dialect === 'sqlite')('with a limit leaves the other rows unlocked', async () => {
+    await Book.insertAll(times(200, (n) => ({ name: `${n}` })));
+    const ids = await Book.order({ id: 'asc' }).ids();
+    await context.db.transaction(async () => {
+      await change(Book.order({ id: 'asc' }).limit(2));
+      expect(await context.db.knex('books').where({ id: ids[100] }).forUpdate().noWait()).toHaveLength(1);
+    });
   });
 
   test.each(COLLECTIONS.filter(({ joinTable }) => !joinTable))(

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { DefinitionError } from '../../errors.js';
 import type { Action } from '../../mapping/callbacks.js';
 import type { Event } from '../../mapping/declarations.js';
 import type { Dictionary } from '../../support/values.js';
@@ -52,6 +53,10 @@ export function validates(schema: StandardSchemaV1): FieldDecorator & ClassDecor
 export function validates<T = Model>(rules: Rules<T>): FieldDecorator;
 export function validates(rules: unknown, second?: unknown): FieldDecorator & ClassDecorator {
   assertCalled('validates', second);
+  if (second !== undefined)
+    throw new DefinitionError(
+      '@validates takes one argument. For a schema that applies only at times, use @validate().',
+    );
   return decorator('validates', ['field', 'accessor', 'class'], ({ kind, property }) => ({
     kind: 'validation',
     property: kind === 'class' ? undefined : property,

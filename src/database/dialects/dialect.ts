@@ -74,6 +74,17 @@ export interface KeyColumn {
   column: string;
 }
 
+/** What an insert does about the rows that exist. Names are quoted. */
+export interface Upsert {
+  readonly uniqueBy: readonly string[];
+  /** The columns that take the new row's values. With none, the stored row stays as it is. */
+  readonly update: readonly string[];
+  /** Further assignments, in terms of the stored row. */
+  readonly also: readonly Part[];
+  /** What a stored row must meet to be updated. */
+  readonly guard: Fragment | undefined;
+}
+
 /** The table that carries locks between the nodes of a Galera cluster, if the application has created it. */
 export const LOCK_TABLE = 'kinrecord_locks';
 
@@ -98,6 +109,14 @@ export interface Dialect {
   readonly prefersRanges: boolean;
   /** A savepoint replaces an older one of its name, so releasing it is needless. */
   readonly replacesSavepoints: boolean;
+  /** An upsert counts each row once, and leaves out those that its guard kept it from. */
+  readonly countsUpserts: boolean;
+  /** An update or delete scans and locks the whole table to test a subquery, but can join one. */
+  readonly joinsInWrites: boolean;
+  /** SQL adds decimals as floats. */
+  readonly roundsDecimals: boolean;
+  /** The first year of the datetimes that the driver reads correctly. */
+  readonly firstYear: number;
   readonly explain: string;
 
   /** What a pool that kinrecord opens runs on each new connection. */
@@ -136,7 +155,9 @@ export interface Dialect {
   /** A column as it must be written in a select list. */
   selectable(reference: string, type: string): string;
   jsonContains(reference: string, json: string): Fragment;
-  upsert(uniqueBy: readonly string[], update: readonly string[]): string;
+  upsert(upsert: Upsert): Fragment;
+  /** Whether an upsert failed because of its guard. */
+  refusedUpsert(error: DriverError): boolean;
   /** What stands in a VALUES list for a column's default, by unquoted column name. */
   defaults(table: string, ask: Ask): Promise<(column: string) => string>;
   /** Joins a recursive CTE and its select into a statement that no server limit cuts short. */

@@ -22,6 +22,7 @@ interface MysqlConnection extends Connection {
 const IN_TRANSACTION = 1;
 const MOST_ITERATIONS = 4294967295;
 const LONGEST_BOUND_LIST = 1000;
+const SUBQUERY_OF_MANY_ROWS = 1242;
 const DATE_STRINGS = ['DATE'];
 const SETTINGS = ['version', 'innodb_autoinc_lock_mode', 'log_bin', 'binlog_format', 'wsrep_on'] as const;
 // A lock timeout under innodb_rollback_on_timeout, and a full lock table.
@@ -79,6 +80,10 @@ export const mysql: Dialect = {
   scansOrJoins: true,
   prefersRanges: true,
   replacesSavepoints: true,
+  countsUpserts: false,
+  joinsInWrites: true,
+  // mysql2 takes an earlier year for one of two digits.
+  firstYear: 100,
   // TIMESTAMP columns and CURRENT_TIMESTAMP follow the session's zone.
   sessionSetup: "set time_zone = '+00:00'",
 
@@ -156,11 +161,19 @@ export const mysql: Dialect = {
   jsonContains: (reference, json) =>
     raw`(json_type(${reference}) = 'ARRAY' and json_contains(${reference}, ${bind(`[${json}]`)}))`,
 
-  // INSERT IGNORE would also truncate values, so "do nothing" is an update that changes nothing.
-  upsert(uniqueBy, update) {
-    const assignments = update.map((column) => `${column} = values(${column})`);
-    return `on duplicate key update ${assignments.join(', ') || `${uniqueBy[0]} = ${uniqueBy[0]}`}`;
+  upsert({ uniqueBy, update, also, guard }) {
+    // INSERT IGNORE would also truncate values, so "do nothing" is an update that changes nothing.
+    if (update.length === 0) return raw`on duplicate key update ${uniqueBy[0]!} = ${uniqueBy[0]!}`;
+    const assignments = update.map((column, index) => {
+      const value = `values(${column})`;
+      // There is no WHERE here, and no count of rows that were left alone. A subquery of two rows fails the statement.
+      const guarded = guard && index === 0 && raw`if(if(${guard}, 1, (select 1 union all select 2)), ${value}, null)`;
+      return raw`${column} = ${guarded || value}`;
+    });
+    return raw`on duplicate key update ${joined([...assignments, ...also], ', ')}`;
   },
+
+  refusedUpsert: ({ errno }) => errno === SUBQUERY_OF_MANY_ROWS,
 
   // Each server reads the other's setting as a comment.
   recursive(cte, select) {

@@ -33,6 +33,10 @@ export const standard = {
   scansOrJoins: false,
   prefersRanges: false,
   replacesSavepoints: false,
+  countsUpserts: true,
+  joinsInWrites: false,
+  roundsDecimals: false,
+  firstYear: 1,
   explain: 'explain',
   sessionSetup: undefined,
 
@@ -50,9 +54,12 @@ export const standard = {
   selectable: (reference) => reference,
   defaults: () => Promise.resolve(() => 'default'),
   recursive: (cte, select) => raw`with recursive ${cte} ${select}`,
+  refusedUpsert: () => false,
 
-  upsert(uniqueBy, update) {
-    const assignments = update.map((column) => `${column} = excluded.${column}`).join(', ');
-    return `on conflict (${uniqueBy.join(', ')}) ${update.length === 0 ? 'do nothing' : `do update set ${assignments}`}`;
+  upsert({ uniqueBy, update, also, guard }) {
+    const conflict = `on conflict (${uniqueBy.join(', ')})`;
+    if (update.length === 0) return raw`${conflict} do nothing`;
+    const assignments = joined([...update.map((column) => `${column} = excluded.${column}`), ...also], ', ');
+    return raw`${conflict} do update set ${assignments}${guard ? raw` where ${guard}` : ''}`;
   },
 } satisfies Partial<Dialect>;

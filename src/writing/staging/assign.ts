@@ -98,7 +98,7 @@ export function newRecord(query: Query, attributes: unknown): Rec {
 }
 
 /** What an association's new records start from. `refinement` holds the conditions chained onto it. */
-function memberQuery(owner: Rec, association: Association, refinement?: Query): Query {
+export function memberQuery(owner: Rec, association: Association, refinement?: Query): Query {
   assertWritable(association);
   const path = pathFrom(association, owner);
   if (path) return scopeOf(refine(routeOf(path, owner), refinement));

@@ -4,7 +4,8 @@ import type { Column } from '../../mapping/column.js';
 import { BOUNDS } from '../../mapping/validations.js';
 import type { Rule } from '../../mapping/validations.js';
 import { castInput } from '../../mapping/value-types.js';
-import { isBlank } from '../../support/values.js';
+import { compareDecimals } from '../../support/decimals.js';
+import { isBlank, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
 
 /** An error's code, and the figure in its message. */
@@ -20,23 +21,16 @@ const HOLDS: Record<(typeof BOUNDS)[number], (sign: number) => boolean> = {
   otherThan: (sign) => sign !== 0,
 };
 
-/** Exact, since decimals and bigints may have more digits than a number. */
-function compareDecimals(a: string, b: string): number {
-  const places = Math.max(...[a, b].map((decimal) => decimal.split('.')[1]?.length ?? 0));
-  const [x, y] = [a, b].map((decimal) => {
-    const [whole, fraction = ''] = decimal.split('.');
-    return BigInt(`${whole}${fraction.padEnd(places, '0')}`);
-  }) as [bigint, bigint];
-  return x < y ? -1 : Number(x > y);
-}
-
 function asText(value: unknown): string {
+  if (Array.isArray(value) || isPlainObject(value)) return JSON.stringify(value);
   // A column type of the application's own is measured by its toString.
   return value === null ? '' : String(value as string);
 }
 
 function lengthOf(value: unknown): number {
   if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
+  if (value instanceof Set || value instanceof Map) return value.size;
+  if (isPlainObject(value)) return Object.keys(value).length;
   // In code points, as the databases count, so that an emoji is one.
   return Array.from(asText(value)).length;
 }

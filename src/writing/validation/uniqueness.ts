@@ -8,7 +8,7 @@ import type { Meta } from '../../mapping/meta.js';
 import { uniqueColumns } from '../../mapping/validations.js';
 import type { Validation } from '../../mapping/validations.js';
 import { isText } from '../../mapping/value-types.js';
-import { isChanged } from '../../records/changes.js';
+import { differs, hasValues, isChanged } from '../../records/changes.js';
 import { slotsOf } from '../../records/slot.js';
 import { fieldsOf, isNew, metaOfRecord, recordEngine } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
@@ -39,13 +39,14 @@ export async function isTaken(record: Rec, validation: Validation): Promise<bool
   const model = metaOfRecord(record);
   const { own, scope } = uniqueColumns(model, validation);
   const columns = [...own, ...scope];
-  const unchanged = !isNew(record) && !columns.some((column) => isChanged(record, column));
+  // Columns that were not selected cannot be compared, which matters only if the others have changed.
+  if (!hasValues(record, columns) && !columns.some((column) => isChanged(record, column))) return false;
   const uncast = columns.some(
     (column) =>
       fieldsOf(record)[column.property] !== null &&
       column.type.cast(fieldsOf(record)[column.property]) instanceof Uncastable,
   );
-  if (unchanged || uncast || awaitsParent(record, columns)) return false;
+  if (uncast || awaitsParent(record, columns)) return false;
 
   const engine = recordEngine(record);
   const wheres = columns.map((column, index): Condition => {
@@ -60,5 +61,5 @@ export async function isTaken(record: Rec, validation: Validation): Promise<bool
   if (options.caseSensitive !== true || !isText(first.type)) return await enter(engine, {}, () => exists(query));
   // The column's collation may ignore case, so the rows that it finds are compared again.
   const rivals = await selectRecords(engine, { query: { ...query, selects: columnTerms([first]) } });
-  return rivals.some((rival) => fieldsOf(rival)[first.property] === fieldsOf(record)[first.property]);
+  return rivals.some((rival) => !differs(first, fieldsOf(rival)[first.property], fieldsOf(record)[first.property]));
 }

@@ -1,0 +1,94 @@
+import type { Row } from '../database/dialects/dialect.js';
+import { InvalidQuery, InvalidValue } from '../errors.js';
+import { queryEngine } from '../loading/queries.js';
+import type { Association } from '../mapping/association.js';
+import { castOrThrow } from '../mapping/column.js';
+import type { Column } from '../mapping/column.js';
+import type { Meta } from '../mapping/meta.js';
+import { fieldsOf, metaOfRecord } from '../records/state.js';
+import type { Rec } from '../records/state.js';
+import { familyColumns } from '../sql/compiler.js';
+import { insertStatements } from '../sql/mutations.js';
+import type { Query } from '../sql/query.js';
+import { cached } from '../support/lists.js';
+import { isPlainObject, kindOf } from '../support/values.js';
+import type { Dictionary } from '../support/values.js';
+import { castEntries, executeAll } from './bulk-commands.js';
+import { planInsert, suppliedValues } from './insert.js';
+import { Insertion } from './insertion.js';
+import { assertPersisted } from './rows.js';
+import { newMember, newRecord } from './staging/assign.js';
+import { directly } from './staging/pointers.js';
+import { upsertOf, upsertRows } from './upsert.js';
+import type { Draft } from './upsert.js';
+
+function assertLinkable({ via }: Query): void {
+  if (!via) return;
+  const { association, owner } = via;
+  if (association.kind !== 'has')
+    throw new InvalidQuery(
+      `Rows inserted in bulk would not be linked to ${association.label}. Use create() or push().`,
+    );
+  assertPersisted(owner, `insert into ${association.label}`);
+}
+
+function isOwnerColumn(association: Association, { name }: Column): boolean {
+  if (association.kind !== 'has') return false;
+  const { to, toType } = association.hop;
+  return to[0]!.some((column) => column.name === name) || toType?.column.name === name;
+}
+
+/** Each row starts as the record that `build` would give, so that it has the same subclass and defaults. */
+function draft(query: Query, method: string, row: unknown, now: number): Draft {
+  const { via, model } = query;
+  const kind = model.typeColumn && isPlainObject(row) && Object.hasOwn(row, 'type') ? { type: row.type } : {};
+  const record = via ? newMember(via.owner, via.association, kind, query) : newRecord(query, kind);
+  const own = metaOfRecord(record);
+  const fields = fieldsOf(record);
+  const given = new Map(castEntries(own, method, row, false));
+  for (const column of own.columns) {
+    const preset = fields[column.property];
+    // The owner's key wins, so that no row escapes its collection.
+    if (given.has(column) && !(via && isOwnerColumn(via.association, column)))
+      directly.set(record, column, given.get(column));
+    else if (preset !== null) fields[column.property] = castOrThrow(column, preset);
+  }
+  for (const [column, supply] of suppliedValues(own, now)) fields[column.property] ??= supply();
+  return { record, given: new Set([...given.keys()].map(({ name }) => name)) };
+}
+
+function valuesOf(records: readonly Rec[], columns: readonly Column[]): Row[] {
+  const ownColumns = new Map<Meta, (Column | undefined)[]>();
+  return records.map((record) => {
+    const model = metaOfRecord(record);
+    const own = cached(ownColumns, model, () =>
+      columns.map((shared) => model.columns.find(({ name }) => name === shared.name)),
+    );
+    return new Insertion(record, own).values;
+  });
+}
+
+/** Inserts without validations or callbacks, but with casts, defaults and timestamps. */
+export async function insertAll(query: Query, rows: unknown, upsertOptions?: Dictionary): Promise<number> {
+  const { model } = query;
+  const method = upsertOptions ? 'upsertAll()' : 'insertAll()';
+  if (!Array.isArray(rows))
+    throw new InvalidValue(`${model.name}.${method} takes a list of rows, not ${kindOf(rows)}.`);
+  assertLinkable(query);
+  const now = Date.now();
+  const drafts = Array.from(rows as unknown[], (row) => draft(query, method, row, now));
+  const upsert = upsertOptions && upsertOf(query, upsertOptions, drafts);
+  if (drafts.length === 0) return 0;
+
+  const engine = queryEngine(query);
+  const columns = familyColumns(model);
+  const records = drafts.map(({ record }) => record);
+  const plan = await planInsert(engine, model, columns, valuesOf(records, columns));
+  if (upsert) await upsertRows(engine, { ...plan, upsert });
+  else
+    await executeAll(
+      engine,
+      insertStatements(engine, plan).map(({ statement }) => statement),
+    );
+  return drafts.length;
+}

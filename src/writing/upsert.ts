@@ -1,0 +1,103 @@
+import type { DriverError } from '../database/dialects/dialect.js';
+import type { Engine } from '../database/engine.js';
+import { execute } from '../database/execute.js';
+import { transaction } from '../database/transaction.js';
+import { InvalidValue, RecordNotUnique, StatementInvalid } from '../errors.js';
+import type { Column } from '../mapping/column.js';
+import { castKey, readKey, readKeyId } from '../mapping/keys.js';
+import type { Meta } from '../mapping/meta.js';
+import type { Rec } from '../records/state.js';
+import { conjuncts, typeCondition } from '../sql/algebra.js';
+import { familyColumns } from '../sql/compiler.js';
+import { insertStatements } from '../sql/mutations.js';
+import type { InsertPlan, UpsertPlan } from '../sql/mutations.js';
+import { keyIn, withDefaults } from '../sql/query.js';
+import type { Condition, Query } from '../sql/query.js';
+import { toList, uniqueBy as distinctBy } from '../support/lists.js';
+import { checkOptions } from '../support/options.js';
+import type { Dictionary } from '../support/values.js';
+import { executeAll } from './bulk-commands.js';
+import { memberQuery } from './staging/assign.js';
+
+/** A row to write, with the names of the columns that the caller gave it. */
+export interface Draft {
+  readonly record: Rec;
+  readonly given: ReadonlySet<string>;
+}
+
+function ownerCondition({ via }: Query): Condition[] {
+  if (via?.association.kind !== 'has') return [];
+  const { from, to, toType } = via.association.hop;
+  const parts = to.map((columns) => keyIn(columns, [castKey(readKey(via.owner, from), columns)]));
+  return [{ kind: 'any', parts }, ...(toType ? [keyIn([toType.column], [toType.value])] : [])];
+}
+
+/** What the relation gives to new rows, and so asks of stored ones: its owner, its subclass and its equalities. */
+function boundsOf(query: Query): Condition[] {
+  const scope = query.via ? memberQuery(query.via.owner, query.via.association, query) : query;
+  const equalities = conjuncts(withDefaults(scope).wheres).filter(
+    (condition) => condition.kind === 'null' || (condition.kind === 'compare' && condition.comparison === '='),
+  );
+  return [...ownerCondition(query), ...typeCondition(scope.model), ...equalities];
+}
+
+/** PostgreSQL refuses to update one row twice, where the others would mix the two. */
+function assertDistinct(model: Meta, uniqueBy: readonly Column[], drafts: readonly Draft[]): void {
+  const ids = drafts.map(({ record }) => readKeyId(record, uniqueBy)).filter((id) => id !== null);
+  if (new Set(ids).size === ids.length) return;
+  const properties = uniqueBy.map(({ property }) => property).join(' and ');
+  throw new InvalidValue(`Two rows of ${model.name}.upsertAll() have the same ${properties}. Give each row once.`);
+}
+
+export function upsertOf(query: Query, options: Dictionary, drafts: readonly Draft[]): UpsertPlan {
+  const { model } = query;
+  checkOptions('upsertAll()', options, ['uniqueBy', 'update']);
+  const named = (properties: unknown): Column[] => toList(properties).map((property) => model.column(property));
+  const uniqueBy = options.uniqueBy === undefined ? model.key : named(options.uniqueBy);
+  if (uniqueBy.length === 0)
+    throw new InvalidValue(`uniqueBy is empty. Name the properties of a unique index of ${model.name}.`);
+  const kept = [...uniqueBy, ...model.primaryKey, model.createdAt];
+  const given = familyColumns(model).filter(
+    (column) => drafts.some((draft) => draft.given.has(column.name)) && !kept.includes(column),
+  );
+  const listed = options.update === undefined ? given : named(options.update);
+  if (listed.length === 0) return { uniqueBy, update: [], within: [] };
+
+  // Otherwise the rows that lack it would overwrite stored values with the default.
+  const ragged = listed.find(
+    (column) => column !== model.updatedAt && drafts.some((draft) => !draft.given.has(column.name)),
+  );
+  if (ragged)
+    throw new InvalidValue(
+      `Every row of upsertAll() must give ${ragged.label}, since it is updated. Give it, or leave it out with the update option.`,
+    );
+  assertDistinct(model, uniqueBy, drafts);
+  const update = distinctBy(model.updatedAt ? [...listed, model.updatedAt] : listed, ({ name }) => name);
+  return { uniqueBy, update, within: boundsOf(query) };
+}
+
+/** Writes all the rows, or none if one of them matches a stored row outside the relation. */
+export async function upsertRows(engine: Engine, plan: InsertPlan & { upsert: UpsertPlan }): Promise<void> {
+  const statements = insertStatements(engine, plan);
+  if (plan.upsert.within.length === 0) {
+    await executeAll(
+      engine,
+      statements.map(({ statement }) => statement),
+    );
+    return;
+  }
+  const outsider = (): RecordNotUnique =>
+    new RecordNotUnique(
+      `A row of upsertAll() matches a stored ${plan.model.base.name} that is not in this relation: it has another owner, type or scope. To overwrite that too, call ${plan.model.base.name}.unscoped().upsertAll().`,
+    );
+  await transaction(engine, async () => {
+    for (const { statement, count } of statements) {
+      const { affected } = await execute(engine, statement).catch((error: unknown) => {
+        const refused = error instanceof StatementInvalid && engine.dialect.refusedUpsert(error.cause as DriverError);
+        throw refused ? outsider() : error;
+      });
+      // MySQL counts its own way, and has refused already.
+      if (engine.dialect.countsUpserts && affected < count) throw outsider();
+    }
+  });
+}
