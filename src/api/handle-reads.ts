@@ -41,8 +41,9 @@ export async function failForCaller(error: unknown): Promise<never> {
 }
 
 export async function reload(owner: Rec, association: Association): Promise<readonly Rec[]> {
-  unstage(directly, owner, association, () => true);
-  findSlot(owner, association)?.reset();
+  const slot = findSlot(owner, association);
+  if (slot?.saves === 0) unstage(directly, owner, association, () => true);
+  slot?.forget();
   return await loadAssociation(owner, association, false);
 }
 

@@ -41,12 +41,16 @@ async function prepare(frame: Frame): Promise<void> {
   } while (await frame.participant?.prepare());
 }
 
-async function settle(frame: Frame, committed: boolean): Promise<void> {
+/** The async context, or a list that was loaded in the frame, may keep the frame alive long after it ends. */
+function takeParticipant(frame: Frame): Frame['participant'] {
   const { participant } = frame;
-  if (!participant) return;
-  // The async context may keep the frame alive long after this.
   frame.participant = undefined;
-  await enter(frame.wire.engine, {}, () => participant.settle(committed));
+  return participant;
+}
+
+async function settle(frame: Frame, committed: boolean): Promise<void> {
+  const participant = takeParticipant(frame);
+  if (participant) await enter(frame.wire.engine, {}, () => participant.settle(committed));
 }
 
 async function savepoint<T>(ambient: Frame, body: (frame: Frame) => T | PromiseLike<T>): Promise<T> {
@@ -56,7 +60,7 @@ async function savepoint<T>(ambient: Frame, body: (frame: Frame) => T | PromiseL
   try {
     parent.assertUsable();
     outcome = await runFrame(frame, body);
-    if (!outcome.failed) frame.participant?.handOver(parent);
+    if (!outcome.failed) takeParticipant(frame)?.handOver(parent);
   } finally {
     parent.turnstile.leave();
   }

@@ -40,7 +40,8 @@ export function reuse(known: readonly Rec[], members: Members): Members {
 /** A record whose type was not selected has its base class, and cannot become the subclass that it is. */
 function isStandIn(record: Rec, fresh: Rec): boolean {
   const meta = metaOfRecord(record);
-  return meta !== metaOfRecord(fresh) && !hasValue(record, meta.typeColumn!) && !hasChanges(record);
+  if (meta === metaOfRecord(fresh) || !meta.typeColumn) return false;
+  return !hasValue(record, meta.typeColumn) && !hasChanges(record);
 }
 
 function swapCopies(known: readonly Rec[], { records, joins }: Members): Members {

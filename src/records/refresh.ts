@@ -31,8 +31,13 @@ export function noteRefresh(record: Rec): void {
   const fields = fieldsOf(record);
   const values = meta.columns.map((column) => (hasValue(record, column) ? fields[column.property] : undefined));
   frame.participant!.onUndo(() => {
-    for (const column of meta.columns) if (!isChanged(record, column)) put(record, column, values[column.index]);
-    state.stored = stored;
+    const restored = stored.slice();
+    for (const column of meta.columns) {
+      if (!isChanged(record, column)) put(record, column, values[column.index]);
+      // An assignment stays, and must count as a change even if it is the stale value. A rerun starts from scratch.
+      else if (!frame.wire.willRerun) restored[column.index] = state.stored[column.index];
+    }
+    state.stored = restored;
   });
 }
 

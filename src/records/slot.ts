@@ -43,6 +43,8 @@ export class Slot {
   count: number | undefined = undefined;
   /** The transaction or savepoint whose uncommitted rows the load may have seen. */
   readIn: Frame | undefined = undefined;
+  /** How many saves of the owner are writing its members now. */
+  saves = 0;
 
   constructor(
     readonly association: Association,
@@ -53,6 +55,13 @@ export class Slot {
     this.records = NO_RECORDS;
     this.load = 'none';
     this.staged = this.joins = this.count = this.readIn = undefined;
+  }
+
+  /** For a reload. One in a member's callback must not discard what the owner's save has yet to write. */
+  forget(): void {
+    if (this.saves === 0) return this.reset();
+    this.count = undefined;
+    distrust(this);
   }
 
   add(record: Rec): void {

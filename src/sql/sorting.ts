@@ -93,7 +93,9 @@ export function assertNoAliasOrder({ model, selects, orders }: Query, kept: read
     if (select.kind !== 'sql' || kept.some((part) => typeof part !== 'string' && part.sql === select.sql.sql)) continue;
     for (const [, alias] of select.sql.sql.matchAll(ALIAS)) {
       const mention = new RegExp(`(?<![.\\w])${alias}\\b(?!\\s*[(.])`, 'i');
+      // The name is a column's too, of this table or of one that the select reads.
       if (familyColumns(model).some(({ name }) => name === alias)) continue;
+      if (mention.test(select.sql.sql.replace(ALIAS, ''))) continue;
       if (!orders.some(({ term }) => term.kind === 'sql' && mention.test(term.sql.sql))) continue;
       throw new InvalidQuery(
         `${model.name} is ordered by '${alias}', a name from select() that this statement cannot use. Repeat its expression in order().`,

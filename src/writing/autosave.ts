@@ -11,6 +11,8 @@ import type { Progress } from './operation.js';
 export interface Holding {
   readonly owner: Rec;
   readonly slot: Slot;
+  /** Join records that were staged beside a replacement of the members, and whose members therefore stay. */
+  joins?: readonly Rec[];
 }
 
 /** The slots that these records use of the wanted associations, by association in the order declared. */

@@ -42,6 +42,14 @@ export interface Victim {
   readonly isParent?: boolean;
 }
 
+/** A slot whose members are being written. */
+interface Writing {
+  /** The links that each save of the owner has taken on. */
+  readonly due: (readonly Link[])[];
+  /** A callback has saved the owner meanwhile. */
+  isAsked: boolean;
+}
+
 /** Saving and destroying call link writers, which call them in turn, so they reach each other through this. */
 export interface Verbs {
   save(op: Operation, records: readonly Rec[]): Promise<void>;
@@ -77,8 +85,7 @@ export class Progress {
   readonly pointers: Map<Meta, Map<unknown, Pointer[]>>;
   /** How many saves of a record its own save's callbacks have started, one inside another. */
   readonly reentries: Map<Rec, number>;
-  /** Slots whose members are being written, and whether a callback has saved their owner meanwhile. */
-  readonly writing: Map<Slot, boolean>;
+  readonly writing: Map<Slot, Writing>;
   /** A callback has started another operation, which may have changed any row through objects of its own. */
   isOvertaken = false;
 
@@ -89,7 +96,7 @@ export class Progress {
     this.announced = outer?.announced ?? new Set();
     this.pointers = outer?.pointers ?? new Map<Meta, Map<unknown, Pointer[]>>();
     this.reentries = outer?.reentries ?? new Map<Rec, number>();
-    this.writing = outer?.writing ?? new Map<Slot, boolean>();
+    this.writing = outer?.writing ?? new Map<Slot, Writing>();
   }
 
   hasInserted(record: Rec): boolean {

@@ -15,7 +15,7 @@ import { takeDue } from './links/slots.js';
 import { hasUniqueness } from './operation.js';
 import type { Operation } from './operation.js';
 import { tendedParents } from './parents.js';
-import { saveMembers } from './save-associated.js';
+import { saveMembers } from './save-members.js';
 import { pointAtOwner } from './staging/pointers.js';
 import { reservedSeat } from './staging/replacements.js';
 import { castColumns } from './validation/attributes.js';

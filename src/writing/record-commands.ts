@@ -169,7 +169,7 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
   state.status = 'persisted';
   const claim = state.rare?.claim;
   // The slots stay, for a rollback to refill.
-  for (let slot = state.slots; slot; slot = slot.next) slot.reset();
+  for (let slot = state.slots; slot; slot = slot.next) slot.forget();
   state.backlink = state.rare = undefined;
   if (claim) rareOf(record).claim = claim;
 }

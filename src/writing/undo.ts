@@ -60,6 +60,7 @@ export class SlotUndo implements Undo {
   readonly #addedLength: number;
   readonly #joins: Slot['joins'];
   readonly #count: number | undefined;
+  readonly #readIn: Slot['readIn'];
   readonly #replacement: readonly Rec[] | undefined;
 
   constructor(slot: Slot) {
@@ -73,6 +74,7 @@ export class SlotUndo implements Undo {
     this.#addedLength = staged ? staged.added.length : 0;
     this.#joins = slot.joins;
     this.#count = slot.count;
+    this.#readIn = slot.readIn;
     this.#replacement = displacedFrom(slot);
   }
 
@@ -93,6 +95,7 @@ export class SlotUndo implements Undo {
     slot.staged = this.#staged && { ...this.#staged, added: this.#staged.added.slice(0, this.#addedLength) };
     slot.joins = this.#joins;
     slot.count = this.#count;
+    slot.readIn = this.#readIn;
     restoreDisplaced(slot, this.#replacement);
   }
 }

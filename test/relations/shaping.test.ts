@@ -70,6 +70,14 @@ test("an order by a select's alias is refused where the alias is gone, and is no
     await expect(read()).rejects.toThrow(/Repeat its expression/);
 });
 
+test("an order may name a joined table's column that a select also uses as an alias", async () => {
+  const users = User.joins('posts')
+    .group('id')
+    .select('id', sql`sum(views) as views`)
+    .order(sql`sum(views) desc`, 'id');
+  expect(await users.ids()).toEqual(idsOf(await users));
+});
+
 test('distinct values are members to await, but no rows to count or join', async () => {
   const ann = await User.find(1);
   expect([await ann.titles.size(), (await ann.titles).length]).toEqual([2, 2]);

@@ -244,3 +244,12 @@ test("pushing another owner's record moves it, even from a stale copy", async ()
   await ann.books.push(stale);
   expect(await storedNames(context, ann, 'books')).toEqual(['a']);
 });
+
+test('a member of a subclass without a type column keeps its place when the list is loaded', async () => {
+  const models = library();
+  class Draft extends models.Book {}
+  const author = await models.Author.create({ name: 'Ann' });
+  const draft = await Draft.create({ name: 'draft' });
+  await author.books.push(draft);
+  expect((await author.books)[0]).toBe(draft);
+});

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { library, useLibrary } from './support/library.js';
+import { COLLECTIONS, library, storedNames, useLibrary } from './support/library.js';
+import { namesOf } from './support/schema.js';
 
 const context = useLibrary();
 
@@ -59,7 +60,44 @@ describe('members whose callbacks save their owner', () => {
     });
     await Author.create({ name: 'Ann', booksAttributes: named(2) });
     expect(await context.column('books')).toEqual(['Book 1', 'Edited', 'Sequel']);
-    expect(log).toEqual(['afterCreate Book 0', 'afterCreate Book 1', 'afterUpdate Edited', 'afterCreate Sequel']);
+    expect(log).toEqual(['afterCreate Book 0', 'afterCreate Book 1', 'afterCreate Sequel', 'afterUpdate Edited']);
+  });
+
+  test.each(COLLECTIONS)('find what they built in a $kind stored after that save', async ({ name, target }) => {
+    const models = library();
+    const author = await models.Author.create({ name: 'Ann' });
+    const seen = [];
+    models[target].observe({
+      async afterCreate(member) {
+        if (member.name !== 'a') return;
+        const built = author[name].build({ name: 'c' });
+        await author.save();
+        seen.push(built.isPersisted);
+      },
+    });
+    author[name].build({ name: 'a' });
+    author[name].build({ name: 'b' });
+    await author.save();
+    expect([seen, await storedNames(context, author, name)]).toEqual([[true], ['a', 'b', 'c']]);
+    expect(namesOf(await author[name])).toEqual(['a', 'b', 'c']);
+  });
+
+  test.each(COLLECTIONS)('may replace the members of a $kind', async ({ name, ids, target }) => {
+    const models = library();
+    const author = await models.Author.create({ name: 'Ann' });
+    models[target].observe({ afterCreate: (member) => member.name === 'b' && author.update({ [ids]: [member.id] }) });
+    for (const each of ['a', 'b', 'c']) author[name].build({ name: each });
+    await author.save();
+    expect([await storedNames(context, author, name), namesOf(await author[name])]).toEqual([['b'], ['b']]);
+  });
+
+  test.each(COLLECTIONS)('may add to a $kind that is being replaced', async ({ name, target }) => {
+    const models = library();
+    const author = await models.Author.create({ name: 'Ann' });
+    models[target].observe({ afterCreate: (member) => member.name === 'a' && author[name].create({ name: 'c' }) });
+    await author.update({ [name]: ['a', 'b'].map((each) => models[target].new({ name: each })) });
+    const all = ['a', 'b', 'c'];
+    expect([await storedNames(context, author, name), namesOf(await author[name])]).toEqual([all, all]);
   });
 });
 
@@ -86,4 +124,31 @@ test("a counter follows a record that an earlier one's destroy callback has move
   });
   await ann.books.destroy(first, second);
   expect(await context.column('authors', 'books_count')).toEqual([0, 0]);
+});
+
+test.each([
+  ['reload', (author) => author.reload()],
+  ['lock', (author) => author.lock()],
+  ['reload of the lists', (author) => Promise.all([author.books.reload(), author.notes.reload()])],
+])("a member's callback may %s its owner, and the rest of the save still happens", async (_, refresh) => {
+  const { Author, Book, Genre } = library({ 'Author.notes': { nestedAttributes: true } });
+  const author = await Author.create({ name: 'Ann', notesAttributes: [{ name: 'old' }] });
+  Book.observe({ afterCreate: () => refresh(author) });
+  author.bio.build({ name: 'bio' });
+  for (const name of ['a', 'b']) author.books.build({ name });
+  await author.update({
+    genres: [await Genre.create({ name: 'genre' })],
+    notesAttributes: [{ id: author.notes.loaded[0].id, name: 'edited' }, { name: 'new' }],
+  });
+  const expected = { books: ['a', 'b'], notes: ['edited', 'new'], genres: ['genre'], bio: ['bio'] };
+  for (const [name, names] of Object.entries(expected))
+    expect([await storedNames(context, author, name), namesOf([await author[name]].flat())]).toEqual([names, names]);
+});
+
+test.each(['afterCreate', 'afterSave'])('a through list that %s replaces loses its first members', async (event) => {
+  const { Author, Publisher } = library();
+  const [first, second] = [await Publisher.create({ name: 'first' }), await Publisher.create({ name: 'second' })];
+  Author.observe({ [event]: (author) => author.publishers.set([second]) });
+  const author = await Author.create({ name: 'Ann', publishers: [first] });
+  expect(await storedNames(context, author, 'publishers')).toEqual(['second']);
 });

@@ -130,3 +130,59 @@ describe('a collection that was loaded after a write, and then rolled back', () 
     expect(await context.statements(() => author.books)).toEqual([]);
   });
 });
+
+test('a value that was assigned after a lock is still a change after the rollback, though the stale copy had it', async () => {
+  const author = await Author.create({ name: 'draft' });
+  await Author.updateAll({ name: 'published' });
+  await rolledBack(async () => {
+    await Note.create({ name: 'audit' });
+    await (await author.lock()).update({ name: 'draft' });
+  });
+  await author.save();
+  expect(await context.column('authors')).toEqual(['draft']);
+});
+
+test('a list that a rollback puts back is trusted as much as it was then', async () => {
+  const author = await Author.create({ name: 'Ann' });
+  await rolledBack(async () => {
+    await Book.create({ name: 'phantom', authorId: author.id });
+    await author.books;
+    await author.books.create({ name: 'other' });
+    await author.reload();
+  });
+  expect(await author.books).toEqual([]);
+
+  const scoped = library({ 'Author.books': { scope: (books) => books.order('name') } });
+  const strict = await scoped.Author.strictLoading().preload('books').find(author.id);
+  await rolledBack(() => strict.books.push(scoped.Book.new({ name: 'gone' })));
+  expect(await strict.books).toEqual([]);
+});
+
+test.each([
+  ['the owner', (author) => author.reload()],
+  ['the list', (author) => author.books.reload()],
+])('objects that a reload of %s has discarded do not come back', async (_, reload) => {
+  const author = await Author.create({ name: 'Ann' });
+  const book = await author.books.create({ name: 'kept' });
+  await author.update({ books: [book] });
+  book.markForDestruction();
+  await reload(author);
+  await author.books.setIds([book.id]);
+  await author.save();
+  expect(await context.column('books')).toEqual(['kept']);
+});
+
+test('a list that was loaded in a savepoint does not keep its records alive', async () => {
+  const author = await Author.create({ name: 'Ann' });
+  let note;
+  await context.db.transaction(() =>
+    context.db.transaction(async () => {
+      note = new WeakRef(await Note.create({ name: 'unrelated' }));
+      await author.genres;
+    }),
+  );
+  await Note.create({ name: 'later' });
+  await new Promise((resolve) => setImmediate(resolve));
+  globalThis.gc();
+  expect([note.deref(), author.genres.isLoaded]).toEqual([undefined, true]);
+});

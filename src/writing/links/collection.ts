@@ -236,6 +236,12 @@ async function recordsFor(
   return records;
 }
 
+/** False once a callback has added or removed a member. */
+function holdsSame(held: readonly Rec[], wanted: readonly Rec[]): boolean {
+  const [have, want] = [new Set(held.map(identityOf)), new Set(wanted.map(identityOf))];
+  return have.size === want.size && [...have].every((identity) => want.has(identity));
+}
+
 /** Makes these the only members, changing only the links that differ from what is stored now. */
 export async function replaceMembers(
   op: Operation,
@@ -284,8 +290,7 @@ export async function replaceMembers(
     mayExist ? await withoutExisting(op, association, links) : links,
     false,
   );
-  op.journal.edit(slot).records = wanted.flatMap(
-    (record) => current.get(identityOf(record))?.map(() => record) ?? [record],
-  );
+  const ordered = wanted.flatMap((record) => current.get(identityOf(record))?.map(() => record) ?? [record]);
+  if (!op.journal.ranCallbacks || holdsSame(slot.records, ordered)) op.journal.edit(slot).records = ordered;
   await refreshIfScoped(op, owner, association);
 }

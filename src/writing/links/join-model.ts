@@ -87,19 +87,18 @@ async function removeJoins(
   for (const { record } of loaded) markDestroyed(op, record);
 }
 
-/** Picks the members whose join records this save has inserted, which the application built beside a list of members. */
-export function joinedBySave(
-  op: Operation,
-  owner: Rec,
-  association: Association,
-): ((member: Rec) => boolean) | undefined {
-  if (association.kind !== 'through') return undefined;
-  const { through, source, target } = association as Joined;
+export function stagedJoins(owner: Rec, association: Association): Rec[] {
+  const links = association.kind === 'through' ? findSlot(owner, association.through)?.staged?.added : undefined;
+  return links?.map(({ record }) => record) ?? [];
+}
+
+/** Picks the members that these join records link. */
+export function joinedBy(association: Association, joins: readonly Rec[] = []): ((member: Rec) => boolean) | undefined {
+  if (joins.length === 0) return undefined;
+  const { source, target } = association as Joined;
   const { from, to, fromType } = hopTo(source, target);
-  const joins = (findSlot(owner, through)?.records ?? []).filter(
-    (join) => op.progress.hasInserted(join) && hasType(join, fromType),
-  );
-  const ids = new Set(joins.map((join) => readKeyId(join, from)));
+  const stored = joins.filter((join) => isPersisted(join) && hasType(join, fromType));
+  const ids = new Set(stored.map((join) => readKeyId(join, from)));
   return (member) => ids.has(readKeyId(member, to[0]!, from));
 }
 

@@ -45,6 +45,7 @@ async function letGo(op: Operation, association: Has, link: Link): Promise<void>
 /** Lets the stored record go, unless it is this one. Says whether it was. */
 async function makeRoom(op: Operation, owner: Rec, association: Has, record: Rec | undefined): Promise<boolean> {
   const [stored] = await storedMembers(op, association, [owner], {}, record ? [record] : []);
+  op.journal.edit(slotOf(owner, association)).staged = undefined;
   const [old] = stored!.records;
   if (old && record && identityOf(old) === identityOf(record)) return true;
   if (old) await letGo(op, association, { owner, record: old });
@@ -59,12 +60,12 @@ async function replaceChild(op: Operation, owner: Rec, association: Has, record:
 /** A built `hasOne` that is saved by itself replaces the old record, as its owner's save would have. */
 export async function vacateSeat(op: Operation, { owner, association }: Seat): Promise<void> {
   await lockOwners(op, [owner]);
-  op.journal.edit(slotOf(owner, association)).staged = undefined;
   await makeRoom(op, owner, association, undefined);
 }
 
 async function replaceJoined(op: Operation, owner: Rec, association: Joined, record: Rec | undefined): Promise<void> {
   const { through, source } = association;
+  op.journal.edit(slotOf(owner, association)).staged = undefined;
   const [stored] = await storedMembers(op, through, [owner]);
   const [join] = stored!.records;
   const link = record && { owner, record };
@@ -90,7 +91,6 @@ export async function replaceOne(
 ): Promise<void> {
   await lockOwners(op, [owner]);
   unstage(op.journal, owner, association, (link) => link.record !== record);
-  op.journal.edit(slotOf(owner, association)).staged = undefined;
   if (association.kind === 'has') await replaceChild(op, owner, association, record);
   else await replaceJoined(op, owner, association as Joined, record);
   hold(owner, association, record ? [record] : NO_RECORDS).count = undefined;

@@ -122,7 +122,11 @@ function place(op: Operation, association: Association, links: readonly Link[], 
 /** The links whose records are no longer in their slot, because a callback loaded it before they were written. */
 function droppedOut(op: Operation, association: Association, links: readonly Link[]): Link[] {
   if (!op.journal.ranCallbacks || !association.many) return [];
-  return links.filter(({ owner, record }) => !slotOf(owner, association).records.includes(record));
+  return links.filter(({ owner, record }) => {
+    const { records, staged } = slotOf(owner, association);
+    // A replacement that a callback has staged leaves them out on purpose.
+    return !staged?.replace && !records.includes(record);
+  });
 }
 
 /** Notes the join records of links that were just made, and forgets a count that is now wrong. */

@@ -33,7 +33,9 @@ export function restoreDisplaced(slot: Slot, records: readonly Rec[] | undefined
 
 /** Every object that a write to the slot should use in place of a fresh copy. */
 export function membersInMemory(slot: Slot | undefined): Rec[] {
-  return [...(displacedFrom(slot) ?? []), ...(slot?.records ?? [])];
+  // Once the replacement is over or dropped, its list is only a token for a rollback.
+  const isPending = slot?.staged?.replace === true || slot?.staged?.ids !== undefined;
+  return [...((isPending && displacedFrom(slot)) || []), ...(slot?.records ?? [])];
 }
 
 export function reserveSeat(record: Rec, seat: Seat): void {
