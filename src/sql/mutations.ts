@@ -85,8 +85,8 @@ function targetRows(compiler: Compiler, table: Table, source: Source): Target {
   if (!compiler.dialect.joinsInWrites)
     return { where: raw` where (${references.join(', ')}) in (select * from (${rows}) as _rows)` };
   const matches = references.map((reference, index) => `${reference} = _rows._key${index}`).join(' and ');
-  // DISTINCT makes the server read the keys in full, before it changes the table that they come from.
-  return { join: raw` join (select distinct * from (${rows}) as _found) as _rows on ${matches}` };
+  // DISTINCT has the keys read in full before their table changes, and an outer join starts from them whatever the statistics.
+  return { join: raw` right join (select distinct * from (${rows}) as _found) as _rows on ${matches}` };
 }
 
 function hasSubquery(condition: Condition): boolean {
