@@ -5,7 +5,7 @@ import { assertRecursive } from '../loading/recursion.js';
 import { anchorOf } from '../loading/siblings.js';
 import { targetsOf } from '../mapping/association.js';
 import type { Association } from '../mapping/association.js';
-import { findSlot } from '../records/slot.js';
+import { findSlot, forget, isAwaitingSave } from '../records/slot.js';
 import { identityOf, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { uniqueBy } from '../support/lists.js';
@@ -42,8 +42,8 @@ export async function failForCaller(error: unknown): Promise<never> {
 
 export async function reload(owner: Rec, association: Association): Promise<readonly Rec[]> {
   const slot = findSlot(owner, association);
-  if (slot?.saves === 0) unstage(directly, owner, association, () => true);
-  slot?.forget();
+  if (slot && !isAwaitingSave(owner, slot)) unstage(directly, owner, association, () => true);
+  if (slot) forget(owner, slot);
   return await loadAssociation(owner, association, false);
 }
 

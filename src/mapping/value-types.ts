@@ -46,6 +46,8 @@ export interface ColumnType<Value, Stored extends TypeName = TypeName> {
   dump(value: Value): ColumnValues[Stored];
   /** Turns input, or a value that is right already, into a value. What it throws becomes a validation error. */
   cast?(input: unknown): Value;
+  /** Whether the values are lists. A condition then takes a list as one value, and a list of lists as several. */
+  list?: boolean;
 }
 
 /** How one column's values are read, written and compared. No function here is given `null`. */
@@ -64,8 +66,8 @@ export interface ValueType {
   identify(value: unknown): unknown;
   /** Whether a value that was not cast yet equals one that was. */
   equal(a: unknown, b: unknown): boolean;
-  /** Whether a list is one value of the type, and not several. */
-  isValue(list: readonly unknown[]): boolean;
+  /** Whether a list is one value of the type, and not several. `undefined` if it could be either. */
+  isValue(list: readonly unknown[]): boolean | undefined;
 }
 
 const itself = (value: unknown): unknown => value;
@@ -208,12 +210,11 @@ export function customType(custom: ColumnType<unknown>, base: ValueType): ValueT
     snapshot: (value) => (base.snapshot ?? itself)(dump(value)),
     identify: (value) => base.identify(dump(value)),
     equal: (a, b) => base.equal(dump(a), dump(b)),
-    // Types are erased, so the way to tell is to store the list and see whether one like it comes back.
     isValue(list) {
+      if (custom.list !== undefined) return custom.list && !list.some(Array.isArray);
       try {
         const stored = dump(list);
-        const loaded = stored instanceof Uncastable ? undefined : custom.load(stored);
-        return Array.isArray(loaded) && loaded.some(Array.isArray) === list.some(Array.isArray);
+        return stored instanceof Uncastable || !Array.isArray(custom.load(stored)) ? false : undefined;
       } catch {
         return false;
       }

@@ -31,13 +31,12 @@ export function noteRefresh(record: Rec): void {
   const fields = fieldsOf(record);
   const values = meta.columns.map((column) => (hasValue(record, column) ? fields[column.property] : undefined));
   frame.participant!.onUndo(() => {
-    const restored = stored.slice();
-    for (const column of meta.columns) {
-      if (!isChanged(record, column)) put(record, column, values[column.index]);
-      // An assignment stays, and must count as a change even if it is the stale value. A rerun starts from scratch.
-      else if (!frame.wire.willRerun) restored[column.index] = state.stored[column.index];
-    }
-    state.stored = restored;
+    const assigned = changedColumns(record);
+    for (const column of meta.columns) if (!assigned.includes(column)) put(record, column, values[column.index]);
+    state.stored = stored;
+    // An assignment stays a change even if it is the stale value, so what is stored there counts as unknown.
+    for (const column of frame.wire.willRerun ? [] : assigned)
+      if (!isChanged(record, column)) state.stored = state.stored.with(column.index, undefined);
   });
 }
 

@@ -57,13 +57,6 @@ export class Slot {
     this.staged = this.joins = this.count = this.readIn = undefined;
   }
 
-  /** For a reload. One in a member's callback must not discard what the owner's save has yet to write. */
-  forget(): void {
-    if (this.saves === 0) return this.reset();
-    this.count = undefined;
-    distrust(this);
-  }
-
   add(record: Rec): void {
     if (this.records === NO_RECORDS) this.records = [record];
     else this.records.push(record);
@@ -176,4 +169,19 @@ export function fill(slot: Slot, records: Rec[]): Slot {
 
 export function hold(owner: Rec, association: Association, records: Rec[]): Slot {
   return fill(slotOf(owner, association), records);
+}
+
+/** Whether a save that is writing the owner's members may have work left in the slot. */
+export function isAwaitingSave(owner: Rec, { staged, association, records }: Slot): boolean {
+  if (association.kind === 'belongsTo' || !(staged ?? (association.autosave && records.length > 0))) return false;
+  let slot = stateOf(owner).slots;
+  while (slot?.saves === 0) slot = slot.next;
+  return slot !== undefined;
+}
+
+/** For a reload. One in a member's callback must not discard what the owner's save has yet to write. */
+export function forget(owner: Rec, slot: Slot): void {
+  if (!isAwaitingSave(owner, slot)) return slot.reset();
+  slot.count = undefined;
+  if (!slot.staged?.replace) slot.load = 'none';
 }

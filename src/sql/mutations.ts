@@ -29,6 +29,14 @@ export function nextVersion(lockColumn: Column | undefined): [Column, Increment]
   return lockColumn ? [[lockColumn, new Increment([{ by: 1 }])]] : [];
 }
 
+/** A value of a subclass that gives the column another type than the statement does. */
+export class Retyped {
+  constructor(
+    readonly column: Column,
+    readonly value: unknown,
+  ) {}
+}
+
 /** A row to insert, with `undefined` where the column's default applies. */
 export type InsertRow = readonly unknown[];
 
@@ -98,6 +106,7 @@ function hasSubquery(condition: Condition): boolean {
 
 function storable(compiler: Compiler, column: Column, value: unknown): unknown {
   if (value === null) return null;
+  if (value instanceof Retyped) return storable(compiler, value.column, value.value);
   const { dialect } = compiler;
   const stored = column.type.encode(value);
   if (stored instanceof Date && stored.getUTCFullYear() < dialect.firstYear) {

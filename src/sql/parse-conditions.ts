@@ -86,11 +86,19 @@ function subquery(columns: readonly Column[], query: Query, fallback: () => read
   );
 }
 
+function isOneValue({ type, label }: Column, list: readonly unknown[]): boolean {
+  const answer = type.name !== 'json' && type.isValue(list);
+  if (answer !== undefined) return answer;
+  throw new InvalidValue(
+    `A list in a condition on ${label} could be one value or several. Give its column type list: true or list: false.`,
+  );
+}
+
 function columnCondition(column: Column, value: unknown): Condition {
   if (value === null) return { kind: 'null', column };
   if (value instanceof Operator) return operatorCondition(column, value as Operator<unknown>);
   if (value instanceof QueryHolder) return subquery([column], queryOf(value), () => queryOf(value).model.key);
-  if (!Array.isArray(value) || column.type.isValue(value)) return compare(column, '=', value);
+  if (!Array.isArray(value) || isOneValue(column, value)) return compare(column, '=', value);
   // Array.from turns holes into undefined, which is refused.
   const keys = Array.from(value as unknown[])
     .filter((item) => item !== null)

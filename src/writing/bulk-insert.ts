@@ -1,21 +1,17 @@
-import type { Row } from '../database/dialects/dialect.js';
 import { InvalidQuery, InvalidValue } from '../errors.js';
 import { queryEngine } from '../loading/queries.js';
 import type { Association } from '../mapping/association.js';
 import { castOrThrow } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
-import type { Meta } from '../mapping/meta.js';
 import { fieldsOf, metaOfRecord } from '../records/state.js';
-import type { Rec } from '../records/state.js';
 import { familyColumns } from '../sql/compiler.js';
 import { insertStatements } from '../sql/mutations.js';
 import type { Query } from '../sql/query.js';
-import { cached } from '../support/lists.js';
 import { isPlainObject, kindOf } from '../support/values.js';
 import type { Dictionary } from '../support/values.js';
 import { castEntries, executeAll } from './bulk-commands.js';
 import { planInsert, suppliedValues } from './insert.js';
-import { Insertion } from './insertion.js';
+import { insertionsOf } from './insertion.js';
 import { assertPersisted } from './rows.js';
 import { newMember, newRecord } from './staging/assign.js';
 import { directly } from './staging/pointers.js';
@@ -57,17 +53,6 @@ function draft(query: Query, method: string, row: unknown, now: number): Draft {
   return { record, given: new Set([...given.keys()].map(({ name }) => name)) };
 }
 
-function valuesOf(records: readonly Rec[], columns: readonly Column[]): Row[] {
-  const ownColumns = new Map<Meta, (Column | undefined)[]>();
-  return records.map((record) => {
-    const model = metaOfRecord(record);
-    const own = cached(ownColumns, model, () =>
-      columns.map((shared) => model.columns.find(({ name }) => name === shared.name)),
-    );
-    return new Insertion(record, own).values;
-  });
-}
-
 /** Inserts without validations or callbacks, but with casts, defaults and timestamps. */
 export async function insertAll(query: Query, rows: unknown, upsertOptions?: Dictionary): Promise<number> {
   const { model } = query;
@@ -83,7 +68,8 @@ export async function insertAll(query: Query, rows: unknown, upsertOptions?: Dic
   const engine = queryEngine(query);
   const columns = familyColumns(model);
   const records = drafts.map(({ record }) => record);
-  const plan = await planInsert(engine, model, columns, valuesOf(records, columns));
+  const values = insertionsOf(records, columns).map((insertion) => insertion.values);
+  const plan = await planInsert(engine, model, columns, values);
   if (upsert) await upsertRows(engine, { ...plan, upsert });
   else
     await executeAll(

@@ -13,7 +13,8 @@ import type { Rec } from '../records/state.js';
 import { insertStatements } from '../sql/mutations.js';
 import type { InsertPlan } from '../sql/mutations.js';
 import { concatMap, runsOf, uniqueBy } from '../support/lists.js';
-import { Insertion } from './insertion.js';
+import { insertionsOf } from './insertion.js';
+import type { Insertion } from './insertion.js';
 import type { Operation } from './operation.js';
 import { markSaved, rereadColumns } from './rows.js';
 
@@ -125,10 +126,7 @@ async function insertAlike(op: Operation, records: readonly Rec[]): Promise<void
     concatMap(models, ({ columns }) => columns),
     ({ name }) => name,
   );
-  const ownColumns = new Map(
-    models.map((own) => [own, candidates.map((shared) => own.columns.find(({ name }) => name === shared.name))]),
-  );
-  const insertions = records.map((record) => new Insertion(record, ownColumns.get(metaOfRecord(record))!));
+  const insertions = insertionsOf(records, candidates);
   const values = insertions.map((insertion) => insertion.values);
   const omitted = candidates.filter((_, index) => values.some((row) => row[index] === undefined));
   const plan = await planInsert(engine, model, candidates, values);

@@ -1,8 +1,10 @@
 import type { Row } from '../database/dialects/dialect.js';
 import type { Column } from '../mapping/column.js';
+import type { Meta } from '../mapping/meta.js';
 import { snapshotOf } from '../records/changes.js';
 import { fieldsOf, stateOf } from '../records/state.js';
 import type { Rec, Stored } from '../records/state.js';
+import { Retyped } from '../sql/mutations.js';
 import type { Journal } from './journal.js';
 
 /** A new record on its way into the table. */
@@ -12,10 +14,11 @@ export class Insertion {
   /** What the record's `stored` will be. */
   readonly after: Stored;
 
-  /** `columns` are the record's own for those of the statement, of which a sibling of another subclass may have more. */
+  /** `columns` are the record's own for the statement's `shared` ones, of which a sibling of another subclass may have more. */
   constructor(
     readonly record: Rec,
     readonly columns: readonly (Column | undefined)[],
+    shared: readonly Column[],
   ) {
     const fields = fieldsOf(record);
     const { stored, meta } = stateOf(record);
@@ -27,7 +30,8 @@ export class Insertion {
       if (column) this.after[column.index] = snapshotOf(column, value);
       // A null that nobody assigned leaves the column to its default.
       const isLeft = value === null && (stored[column!.index] === undefined || meta.primaryKey.includes(column!));
-      this.values[position] = isLeft ? undefined : value;
+      if (isLeft || !column) this.values[position] = undefined;
+      else this.values[position] = column.type === shared[position]!.type ? value : new Retyped(column, value);
     }
   }
 
@@ -40,4 +44,16 @@ export class Insertion {
     if (fieldsOf(this.record)[column.property] === null) journal.set(this.record, column, value);
     this.after[column.index] = snapshotOf(column, value);
   }
+}
+
+/** The records as rows of these columns. */
+export function insertionsOf(records: readonly Rec[], shared: readonly Column[]): Insertion[] {
+  const ownColumns = new Map<Meta, (Column | undefined)[]>();
+  const match = ({ columns }: Meta): (Column | undefined)[] =>
+    shared.map((column) => columns.find(({ name }) => name === column.name));
+  return records.map((record) => {
+    const { meta } = stateOf(record);
+    if (!ownColumns.has(meta)) ownColumns.set(meta, match(meta));
+    return new Insertion(record, ownColumns.get(meta)!, shared);
+  });
 }

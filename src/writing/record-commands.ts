@@ -7,6 +7,7 @@ import type { Column } from '../mapping/column.js';
 import type { TypeName } from '../mapping/value-types.js';
 import { changedColumns } from '../records/changes.js';
 import { forgetChanges, noteRefresh } from '../records/refresh.js';
+import { forget } from '../records/slot.js';
 import {
   fieldsOf,
   identityOf,
@@ -169,7 +170,7 @@ export async function reloadRecord(record: Rec, lock?: Lock): Promise<void> {
   state.status = 'persisted';
   const claim = state.rare?.claim;
   // The slots stay, for a rollback to refill.
-  for (let slot = state.slots; slot; slot = slot.next) slot.forget();
+  for (let slot = state.slots; slot; slot = slot.next) forget(record, slot);
   state.backlink = state.rare = undefined;
   if (claim) rareOf(record).claim = claim;
 }

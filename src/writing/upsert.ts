@@ -7,7 +7,7 @@ import type { Column } from '../mapping/column.js';
 import { castKey, readKey, readKeyId } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Rec } from '../records/state.js';
-import { conjuncts, typeCondition } from '../sql/algebra.js';
+import { presets, typeCondition } from '../sql/algebra.js';
 import { familyColumns } from '../sql/compiler.js';
 import { insertStatements } from '../sql/mutations.js';
 import type { InsertPlan, UpsertPlan } from '../sql/mutations.js';
@@ -35,9 +35,10 @@ function ownerCondition({ via }: Query): Condition[] {
 /** What the relation gives to new rows, and so asks of stored ones: its owner, its subclass and its equalities. */
 function boundsOf(query: Query): Condition[] {
   const scope = query.via ? memberQuery(query.via.owner, query.via.association, query) : query;
-  const equalities = conjuncts(withDefaults(scope).wheres).filter(
-    (condition) => condition.kind === 'null' || (condition.kind === 'compare' && condition.comparison === '='),
-  );
+  const equalities = Object.entries(presets(withDefaults(scope).wheres)).map(([property, value]): Condition => {
+    const column = scope.model.column(property);
+    return value === null ? { kind: 'null', column } : keyIn([column], [value]);
+  });
   return [...ownerCondition(query), ...typeCondition(scope.model), ...equalities];
 }
 

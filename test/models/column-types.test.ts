@@ -245,12 +245,25 @@ describe("a type of the application's own", () => {
   test('may have lists for values, which a condition tells from a list of values', async () => {
     class Path extends Link {}
     const steps = { storedAs: 'string', load: (text) => text.split('/'), dump: (list) => list.join('/') };
-    column(steps)(Path.prototype, 'address');
+    column({ ...steps, list: true })(Path.prototype, 'address');
     await Link.deleteAll();
     await Path.create({ address: ['a'] });
     const { id } = await Path.findOrCreateBy({ address: ['a', 'b'] });
     expect(await Path.where({ address: ['a', 'b'] }).ids()).toEqual([id]);
     expect(await Path.where({ address: [['a'], ['a', 'b']] }).count()).toBe(2);
+  });
+
+  test('must say how a list is meant, if it could store one', async () => {
+    const [Unsure, Point] = [undefined, false].map((list) => {
+      class Serialised extends Link {}
+      column({ storedAs: 'string', load: JSON.parse, dump: JSON.stringify, list })(Serialised.prototype, 'address');
+      return Serialised;
+    });
+    await Link.deleteAll();
+    await Point.insertAll([1, 2, 3].map((x) => ({ address: { x } })));
+    const address = [{ x: 1 }, { x: 2 }];
+    expect(() => Unsure.where({ address })).toThrow(/could be one value or several/);
+    expect(await Point.where({ address }).count()).toBe(2);
   });
 
   test('is incremented by an amount in its own terms', async () => {

@@ -181,3 +181,24 @@ test('a subclass without a type column reloads, locks and increments its own col
   await Detailed.updateAll({ doors: 4 });
   expect((await context.db.transaction(() => record.lock())).doors).toBe(4);
 });
+
+test('subclasses that give one column different types each store it their own way', async () => {
+  @model()
+  class Camper extends Vehicle {
+    @column('json') declare name;
+  }
+  const rows = [
+    { type: 'Car', name: 'plain' },
+    { type: 'Camper', name: { maker: 'x' } },
+  ];
+  await Vehicle.deleteAll();
+  await Vehicle.insertAll(rows);
+  await Garage.create({ vehicles: rows.map((row) => Vehicle.new(row)) });
+  expect(await context.db.knex('vehicles').orderBy('id').pluck('name')).toEqual([
+    'plain',
+    '{"maker":"x"}',
+    'plain',
+    '{"maker":"x"}',
+  ]);
+  expect((await Camper.last()).name).toEqual({ maker: 'x' });
+});

@@ -109,6 +109,12 @@ test('a JSON object is measured by its keys, and matched as its text', async () 
   ]);
 });
 
+test("a value of the application's own type is measured and matched by its toString", async () => {
+  const Item = itemWith('name', { length: { is: 5 }, format: /^hello$/ });
+  column({ storedAs: 'string', load: (text) => ({ toString: () => text }), dump: String })(Item.prototype, 'name');
+  expect(await errorsOf(Item.new({ name: { toString: () => 'hello' } }))).toEqual([]);
+});
+
 test('a second argument to @validates is refused', () => {
   expect(() => validates(z.string(), { on: 'create' })).toThrow('@validates takes one argument');
 });
@@ -132,11 +138,15 @@ describe('uniqueness', () => {
     expect(await errorsOf(draft.assign({ shopId: 2 }))).toEqual(TAKEN);
   });
 
-  test('finds stored duplicates, unless the scope was not selected', async () => {
-    const Item = itemWith('name', { uniqueness: { scope: 'shopId' } });
+  test('asks nothing about unchanged values, unless it has a condition and they were selected', async () => {
+    const Item = itemWith('name', { uniqueness: true });
     await Item.insertAll([{ name: 'a' }, { name: 'a' }]);
-    expect(await errorsOf(await Item.first())).toEqual(TAKEN);
-    expect(await errorsOf(await Item.select('id', 'name').first())).toEqual([]);
+    const item = await Item.first();
+    expect(await context.statements(() => item.save())).toEqual([]);
+    const Conditional = itemWith('name', { uniqueness: { scope: 'shopId' }, on: 'update' });
+    expect(await errorsOf(await Conditional.first())).toEqual(TAKEN);
+    for (const other of ['id', 'shopId'])
+      expect(await errorsOf(await Conditional.select('name', other).first())).toEqual([]);
   });
 
   test("compares a type of the application's own by what it stores", async () => {

@@ -112,6 +112,12 @@ describe('upsertAll', () => {
     expect(await context.column('books')).toEqual(['a', 'c']);
   });
 
+  test('updates the row that it inserted, where two equalities disagree', async () => {
+    const books = Book.where({ published: true }).where({ published: false });
+    for (const name of ['a', 'b']) await books.upsertAll([{ id: 1, name }]);
+    expect(await context.column('books')).toEqual(['b']);
+  });
+
   test('refuses rows that would blank a column by leaving it out', async () => {
     await expect(Book.upsertAll([{ id: 1, name: 'a' }, { id: 2 }])).rejects.toThrow(/must give Book.name/);
   });

@@ -91,6 +91,15 @@ describe('members whose callbacks save their owner', () => {
     expect([await storedNames(context, author, name), namesOf(await author[name])]).toEqual([['b'], ['b']]);
   });
 
+  test.each(COLLECTIONS)('may replace a $kind that is being replaced', async ({ name, target }) => {
+    const models = library();
+    const author = await models.Author.create({ name: 'Ann' });
+    const last = await models[target].create({ name: 'last' });
+    models[target].observe({ afterCreate: () => author.update({ [name]: [last] }) });
+    await author.update({ [name]: [models[target].new({ name: 'first' })] });
+    expect([await storedNames(context, author, name), namesOf(await author[name])]).toEqual([['last'], ['last']]);
+  });
+
   test.each(COLLECTIONS)('may add to a $kind that is being replaced', async ({ name, target }) => {
     const models = library();
     const author = await models.Author.create({ name: 'Ann' });
@@ -151,4 +160,30 @@ test.each(['afterCreate', 'afterSave'])('a through list that %s replaces loses i
   Author.observe({ [event]: (author) => author.publishers.set([second]) });
   const author = await Author.create({ name: 'Ann', publishers: [first] });
   expect(await storedNames(context, author, 'publishers')).toEqual(['second']);
+});
+
+test("a reload in a member's callback leaves no list loaded that is out of date", async () => {
+  const { Author, Book, Note } = library({ 'Author.notes': { autosave: true } });
+  const author = await Author.create({ name: 'Ann', notes: [Note.new({ name: 'gone' })] });
+  await Promise.all([author.notes, author.books, author.genres]);
+  Book.observe({ afterCreate: () => Note.deleteAll().then(() => author.reload()) });
+  author.books.build({ name: 'a' });
+  await author.save();
+  expect([author.notes.isLoaded, author.books.isLoaded, author.genres.isLoaded]).toEqual([false, false, false]);
+  expect([await author.notes, namesOf(await author.books)]).toEqual([[], ['a']]);
+});
+
+test('a through member that a callback builds before such a reload keeps its join record', async () => {
+  const { Author, Publisher } = library();
+  const author = await Author.create({ name: 'Ann' });
+  Publisher.observe({
+    async afterCreate({ name }) {
+      if (name !== 'a') return;
+      author.publishers.build({ name: 'b' });
+      await author.reload();
+    },
+  });
+  await author.update({ publishers: [Publisher.new({ name: 'a' })] });
+  await author.save();
+  expect(await storedNames(context, author, 'publishers')).toEqual(['a', 'b']);
 });

@@ -186,3 +186,14 @@ test('a list that was loaded in a savepoint does not keep its records alive', as
   globalThis.gc();
   expect([note.deref(), author.genres.isLoaded]).toEqual([undefined, true]);
 });
+
+test('a value that only a rolled-back reload saw is not taken for the stored one', async () => {
+  const author = await Author.create({ name: 'first' });
+  await rolledBack(async () => {
+    await (await Author.find(author.id)).update({ name: 'uncommitted' });
+    await (await author.reload()).update({ name: 'last' });
+  });
+  expect(author.changes.name).toEqual(['first', 'last']);
+  await author.update({ name: 'uncommitted' });
+  expect(await context.column('authors')).toEqual(['uncommitted']);
+});

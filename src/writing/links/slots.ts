@@ -122,11 +122,7 @@ function place(op: Operation, association: Association, links: readonly Link[], 
 /** The links whose records are no longer in their slot, because a callback loaded it before they were written. */
 function droppedOut(op: Operation, association: Association, links: readonly Link[]): Link[] {
   if (!op.journal.ranCallbacks || !association.many) return [];
-  return links.filter(({ owner, record }) => {
-    const { records, staged } = slotOf(owner, association);
-    // A replacement that a callback has staged leaves them out on purpose.
-    return !staged?.replace && !records.includes(record);
-  });
+  return links.filter(({ owner, record }) => !slotOf(owner, association).records.includes(record));
 }
 
 /** Notes the join records of links that were just made, and forgets a count that is now wrong. */
@@ -164,12 +160,17 @@ export async function addLinks<A extends Association>(
   const silent = (link: Link): boolean => op.progress.announced.has(link);
   const oneByOne = (beforeAdd ?? afterAdd) !== undefined && !links.every(silent);
   const rosters: Rosters = new Map();
+  const isReplacing = ({ owner }: Link): boolean => findSlot(owner, association)?.staged?.replace === true;
+  const wasReplacing = !inSlot && links.some(isReplacing);
   for (const run of oneByOne ? links.map((link) => [link]) : [links]) {
     if (run.length === 0) continue;
     const announcing = oneByOne ? run.filter((link) => !silent(link)) : [];
     await requireHooks(op, association, 'beforeAdd', announcing);
     await linker.link(op, association, run);
-    place(op, association, inSlot ? droppedOut(op, association, run) : run, rosters);
+    const missing = inSlot ? droppedOut(op, association, run) : run;
+    // A replacement that a callback has staged leaves them out on purpose.
+    const unplaced = op.journal.ranCallbacks && !wasReplacing ? missing.filter((link) => !isReplacing(link)) : missing;
+    place(op, association, unplaced, rosters);
     noteLinked(association, run);
     await requireHooks(op, association, 'afterAdd', announcing);
   }

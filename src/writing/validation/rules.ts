@@ -3,7 +3,7 @@ import { Uncastable, castDecimal } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
 import { BOUNDS } from '../../mapping/validations.js';
 import type { Rule } from '../../mapping/validations.js';
-import { castInput } from '../../mapping/value-types.js';
+import { BUILT_IN, castInput } from '../../mapping/value-types.js';
 import { compareDecimals } from '../../support/decimals.js';
 import { isBlank, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
@@ -21,21 +21,21 @@ const HOLDS: Record<(typeof BOUNDS)[number], (sign: number) => boolean> = {
   otherThan: (sign) => sign !== 0,
 };
 
-function asText(value: unknown): string {
-  if (Array.isArray(value) || isPlainObject(value)) return JSON.stringify(value);
+type Type = Column['type'];
+
+function asText(value: unknown, type: Type | undefined): string {
+  if (value === null) return '';
   // A column type of the application's own is measured by its toString.
-  return value === null ? '' : String(value as string);
+  return type === BUILT_IN.json && typeof value === 'object' ? JSON.stringify(value) : String(value as string);
 }
 
-function lengthOf(value: unknown): number {
+function lengthOf(value: unknown, type: Type | undefined): number {
   if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
   if (value instanceof Set || value instanceof Map) return value.size;
-  if (isPlainObject(value)) return Object.keys(value).length;
+  if (type === BUILT_IN.json && isPlainObject(value)) return Object.keys(value).length;
   // In code points, as the databases count, so that an emoji is one.
-  return Array.from(asText(value)).length;
+  return Array.from(asText(value, type)).length;
 }
-
-type Type = Column['type'];
 
 /** A column's value is compared as its type compares, so that the decimal '1.50' is among `[1.5]`. */
 function isAmong(value: unknown, list: unknown, type: Type | undefined): boolean {
@@ -54,16 +54,16 @@ export const CHECKS: Record<
 > = {
   presence: (value) => (isBlank(value) ? [['blank']] : []),
 
-  length(value, { is, minimum, maximum }) {
-    const length = lengthOf(value);
+  length(value, { is, minimum, maximum }, type) {
+    const length = lengthOf(value, type);
     if (is !== undefined && length !== is) return [['wrongLength', is]];
     if (length < Number(minimum)) return [['tooShort', minimum]];
     return length > Number(maximum) ? [['tooLong', maximum]] : [];
   },
 
-  format(value, options) {
+  format(value, options, type) {
     // search() ignores the lastIndex that a global pattern keeps between calls.
-    const finds = (pattern: unknown): boolean => asText(value).search(pattern as RegExp) >= 0;
+    const finds = (pattern: unknown): boolean => asText(value, type).search(pattern as RegExp) >= 0;
     return (options.with && !finds(options.with)) || (options.without && finds(options.without)) ? [['invalid']] : [];
   },
 

@@ -39,8 +39,11 @@ export async function isTaken(record: Rec, validation: Validation): Promise<bool
   const model = metaOfRecord(record);
   const { own, scope } = uniqueColumns(model, validation);
   const columns = [...own, ...scope];
-  // Columns that were not selected cannot be compared, which matters only if the others have changed.
-  if (!hasValues(record, columns) && !columns.some((column) => isChanged(record, column))) return false;
+  if (!isNew(record) && !columns.some((column) => isChanged(record, column))) {
+    // These values were judged when they were stored, unless the rule applies only at times.
+    const isConditional = validation.if ?? validation.unless ?? validation.on;
+    if (!isConditional || !hasValues(record, [...columns, ...model.key])) return false;
+  }
   const uncast = columns.some(
     (column) =>
       fieldsOf(record)[column.property] !== null &&
