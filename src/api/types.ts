@@ -55,14 +55,19 @@ export type ColumnName<T> = {
 
 export type CollectionName<T> = { [K in Own<T>]: T[K] extends IsMany ? K : never }[Own<T>];
 
+// A property that the application typed `any` counts as both a column and an association, and takes anything.
+type IfTyped<V, Then> = unknown extends V ? unknown : Then;
+
 // Any column may be compared with null: an outer join makes it so.
 type ColumnCondition<V> = V | readonly V[] | Operator<V | Sql | AnyRelation> | AnyRelation | Sql;
+// A record of another model would pass for conditions on the columns that it shares.
+type NoRecord = { readonly isPersisted?: never };
 type AssociationCondition<R> =
-  R | null | readonly (R | null)[] | Operator<R | null | AnyRelation<R>> | AnyRelation<R> | Conditions<R>;
+  R | null | readonly (R | null)[] | Operator<R | null | AnyRelation<R>> | AnyRelation<R> | (Conditions<R> & NoRecord);
 
 /** What `where` takes. */
 export type Conditions<T> = { [K in ColumnName<T>]?: ColumnCondition<T[K] | null> } & {
-  [K in AssociationName<T>]?: AssociationCondition<TargetRecord<T[K]>>;
+  [K in AssociationName<T>]?: IfTyped<T[K], AssociationCondition<TargetRecord<T[K]>>>;
 };
 
 /** Values for a record's columns. */
@@ -72,7 +77,10 @@ type Nested<T> = Attributes<T> & { _destroy?: boolean | string | number };
 
 /** What `new`, `create`, `assign` and `update` take. */
 export type Attributes<T> = { [K in ColumnName<T>]?: T[K] } & {
-  [K in AssociationName<T>]?: T[K] extends IsMany ? readonly TargetRecord<T[K]>[] : TargetRecord<T[K]> | null;
+  [K in AssociationName<T>]?: IfTyped<
+    T[K],
+    T[K] extends IsMany ? readonly TargetRecord<T[K]>[] : TargetRecord<T[K]> | null
+  >;
 } & {
   [K in AssociationName<T> as `${K}Attributes`]?: T[K] extends IsMany
     ? readonly Nested<TargetRecord<T[K]>>[] | Readonly<Record<number, Nested<TargetRecord<T[K]>>>>

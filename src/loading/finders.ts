@@ -145,6 +145,9 @@ export async function* pagesOf(query: Query, size: number, descending: boolean):
     if (length === 0) return;
     page = where(base, beyond(model, storedKey(records[length - 1]!, model.key), descending));
     remaining = length < limit ? 0 : remaining - length;
-    yield records;
+    // The next page starts past the last key, so a row that a join repeats can only come once at every page size.
+    yield query.via || whole.joins.length > 0
+      ? uniqueBy(records, (record) => keyId(storedKey(record, model.key), model.key))
+      : records;
   }
 }

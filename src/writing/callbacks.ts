@@ -26,6 +26,11 @@ export async function runCallbacks(
   for (const observer of meta.observers.flat()) await observer[event]?.(record);
 }
 
+export function noteReason(record: Rec, reason: string): void {
+  const errors = errorsOf(record);
+  if (!errors.on('base').includes(reason)) errors.add('base', 'aborted', { message: reason });
+}
+
 /** Runs callbacks that may throw `Abort`. Returns it, having put its reason among the record's errors. */
 export async function catchAbort(record: Rec, work: () => Promise<void>): Promise<Abort | undefined> {
   try {
@@ -33,9 +38,7 @@ export async function catchAbort(record: Rec, work: () => Promise<void>): Promis
     return undefined;
   } catch (error) {
     if (!(error instanceof Abort)) throw error;
-    const { reason } = error;
-    if (reason !== undefined && !errorsOf(record).on('base').includes(reason))
-      errorsOf(record).add('base', 'aborted', { message: reason });
+    if (error.reason !== undefined) noteReason(record, error.reason);
     return error;
   }
 }

@@ -6,7 +6,7 @@ import { cutPointers, notePointers } from './cycles.js';
 import { destroysAlone, hasDependents, removeChildren, removeJoinRows, removeParents } from './dependents.js';
 import { batchesOf } from './operation.js';
 import type { Doomed, Operation, Victim } from './operation.js';
-import { lockRecords, tendedParents } from './parents.js';
+import { lockRecords, noteElders, tendedParents } from './parents.js';
 import { byEngine, changeRows, engineOfBatch, markDestroyed, rowsOf, stale, versionMatches } from './rows.js';
 import { queueChildTouches, queueParentTouches } from './touch.js';
 
@@ -89,11 +89,9 @@ async function destroyBatch(op: Operation, batch: readonly Doomed[], mustFinish:
   const guarded = new Set(
     [...new Set(stored.map(metaOfRecord))].filter((model) => hasDependents(model) || tendedParents(model).length > 0),
   );
-  await lockRecords(
-    op,
-    stored.filter((record) => guarded.has(metaOfRecord(record))),
-    'update',
-  );
+  const tied = stored.filter((record) => guarded.has(metaOfRecord(record)));
+  await lockRecords(op, tied, 'update');
+  for (const record of tied) noteElders(op, record);
   notePointers(op, batch);
 
   await op.notify(records, 'beforeDestroy', 'destroy', 'prepended');

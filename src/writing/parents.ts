@@ -7,7 +7,7 @@ import { castKey, keyId, readKey, readKeyId } from '../mapping/keys.js';
 import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import { hasValue, isChanged } from '../records/changes.js';
-import { findSlot } from '../records/slot.js';
+import { findSlot, slotsOf } from '../records/slot.js';
 import { fieldsOf, identityOf, isPersisted, metaOfRecord, storedKey, storedValue } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { cached } from '../support/lists.js';
@@ -40,6 +40,16 @@ export function isMoved(child: Rec, association: BelongsTo): boolean {
   return association.staleWith.some((column) => isChanged(child, column));
 }
 
+/** Call before a record's dependents are read afresh, which cuts them off from the parents that they share with it. */
+export function noteElders({ progress }: Operation, record: Rec): void {
+  const held = slotsOf(record).flatMap(({ association, records }) => (association.kind === 'belongsTo' ? records : []));
+  for (const parent of [...held, ...(progress.ownersOf.get(record) ?? [])]) {
+    if (!isPersisted(parent) || progress.doomOf(parent)) continue;
+    const byId = cached(progress.elders, metaOfRecord(parent).base, () => new Map());
+    cached(byId, identityOf(parent), () => new Set()).add(parent);
+  }
+}
+
 /** A type outside the declared list has no parent here, so that its row can still be repaired or destroyed. */
 export function parentOf(
   op: Operation,
@@ -57,7 +67,11 @@ export function parentOf(
   const key = castKey((when === 'stored' ? storedKey : readKey)(child, ownerKey), columns);
   if (key === null) return undefined;
   const id = keyId(key, columns);
-  const candidates = new Set([findSlot(child, association)?.records[0], ...(op.progress.ownersOf.get(child) ?? [])]);
+  const candidates = new Set([
+    findSlot(child, association)?.records[0],
+    ...(op.progress.ownersOf.get(child) ?? []),
+    ...(op.progress.elders.get(base)?.get(id) ?? []),
+  ]);
   const known = [...candidates].filter(
     (parent): parent is Rec =>
       parent !== undefined &&

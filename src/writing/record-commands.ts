@@ -1,6 +1,6 @@
 import { enter } from '../database/context.js';
 import type { Lock } from '../database/dialects/dialect.js';
-import { InvalidValue, KinrecordError, RecordInvalid, RecordNotDestroyed, RecordNotSaved } from '../errors.js';
+import { Abort, InvalidValue, KinrecordError, RecordInvalid, RecordNotDestroyed, RecordNotSaved } from '../errors.js';
 import { selectRecords } from '../loading/rows.js';
 import { castOrThrow } from '../mapping/column.js';
 import type { Column } from '../mapping/column.js';
@@ -22,6 +22,7 @@ import type { Rec } from '../records/state.js';
 import { errorsOf } from '../records/validation-errors.js';
 import { Increment, nextVersion } from '../sql/mutations.js';
 import { addDecimals } from '../support/decimals.js';
+import { noteReason } from './callbacks.js';
 import { checkpoint } from './checkpoint.js';
 import { addInMemory } from './counters.js';
 import { destroyRecords } from './destroy.js';
@@ -71,6 +72,11 @@ export async function isValid(record: Rec): Promise<boolean> {
   return op.progress.verdicts.get(record)!;
 }
 
+function reasonOf(error: unknown): string | undefined {
+  if (error instanceof Abort) return error.reason;
+  return error instanceof KinrecordError ? reasonOf(error.cause) : undefined;
+}
+
 /** Turns a failed validation or a halting callback into `false`. Any other error is still thrown. */
 export async function attempt(record: Rec, work: Promise<unknown>, attribute = 'base'): Promise<boolean> {
   try {
@@ -82,6 +88,8 @@ export async function attempt(record: Rec, work: Promise<unknown>, attribute = '
     if (followedCommit(error)) throw error;
     const cause = error.cause instanceof RecordInvalid ? error.cause : error;
     // When the reason is on another record, the caller would otherwise find no trace of it.
+    const reason = reasonOf(error);
+    if (reason !== undefined) noteReason(record, reason);
     if (cause.record !== record && !hasErrors(record) && (attribute !== 'base' || cause instanceof RecordInvalid)) {
       errorsOf(record).add(attribute, 'invalid', attribute === 'base' ? { message: error.message } : {});
     }

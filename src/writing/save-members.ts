@@ -7,7 +7,7 @@ import type { Rec } from '../records/state.js';
 import { concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
-import { linkerOf, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
+import { linkerOf, mayHaveLinks, removeMembers, replaceMembers, withoutExisting } from './links/collection.js';
 import { joinedBy, stagedJoins } from './links/join-model.js';
 import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceOne } from './links/singular.js';
@@ -60,7 +60,7 @@ async function writeLinks(op: Operation, association: Owning, staged: readonly L
   if (staged.length === 0) return;
   let links = staged;
   const ofStoredOwners = association.unique
-    ? staged.filter(({ owner, record }) => !op.progress.hasInserted(owner) && !isNew(record))
+    ? staged.filter(({ owner, record }) => mayHaveLinks(op, owner, association) && !isNew(record))
     : [];
   if (ofStoredOwners.length > 0) {
     await lockOtherSide(

@@ -2,7 +2,7 @@ import { InvalidQuery, InvalidValue, gt } from 'kinrecord';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { fill, ids, range } from './rows.js';
-import { Task, User, createTracker } from './tracker.js';
+import { Project, Task, User, createTracker } from './tracker.js';
 
 const context = useDatabase();
 
@@ -68,4 +68,8 @@ test('leaving the loop fetches no more', async () => {
 test('an order or a size of zero is refused', async () => {
   await expect(batches(Task.order('score'))).rejects.toThrow(InvalidQuery);
   await expect(batches(Task, { batchSize: 0 })).rejects.toThrow(InvalidValue);
+});
+
+test.each([1, 2, 3, 100])('a record that a join repeats comes once, in batches of %i', async (batchSize) => {
+  expect((await batches(Project.joins('tasks'), { batchSize })).flat()).toEqual([1, 2]);
 });

@@ -333,3 +333,15 @@ describe.each(COLLECTIONS)('a rollback, on a $kind', ({ name, ids, target }) => 
     expect(await storedNames(context, author, name)).toEqual(['c', 'd']);
   });
 });
+
+test.each([
+  ['tryDestroy', 'beforeDestroy', (author) => author.tryDestroy()],
+  ['a removal by id', 'beforeDestroy', (author) => author.tryUpdate({ bookIds: [] })],
+  ['nested attributes', 'beforeSave', (author) => author.tryUpdate({ booksAttributes: [{ name: 'b' }] })],
+  ['tryPush', 'beforeSave', (author, Book) => author.books.tryPush(Book.new({ name: 'b' }))],
+])("the reason for a member's halt reaches the owner's errors after %s", async (_, event, write) => {
+  const models = library({ 'Author.books': { dependent: 'destroy', nestedAttributes: true } });
+  const author = await models.Author.create({ name: 'ann', booksAttributes: [{ name: 'a' }] });
+  models.Book.observe({ [event]: () => Promise.reject(new Abort('It is in use')) });
+  expect([await write(author, models.Book), author.errors.fullMessages]).toEqual([false, ['It is in use']]);
+});

@@ -4,6 +4,7 @@ import {
   RecordInvalid,
   RecordNotFound,
   RecordNotSaved,
+  habtm,
   preload,
 } from 'kinrecord';
 import { describe, expect, test } from 'vitest';
@@ -252,4 +253,12 @@ test('a member of a subclass without a type column keeps its place when the list
   const draft = await Draft.create({ name: 'draft' });
   await author.books.push(draft);
   expect((await author.books)[0]).toBe(draft);
+});
+
+test('two habtm over one join table link a record to a new owner once', async () => {
+  const models = library();
+  habtm(() => models.Genre, { scope: (genres) => genres.order('name') })(models.Author.prototype, 'sorted');
+  const genres = [await models.Genre.create({ name: 'stored' }), models.Genre.new({ name: 'new' })];
+  const author = await models.Author.create({ name: 'ann', genres, sorted: genres });
+  expect(await storedNames(context, author, 'genres')).toEqual(['new', 'stored']);
 });

@@ -213,3 +213,11 @@ test('a destroyed parent cannot be given to a record, but does not block one tha
 test('a polymorphic association says that it cannot build', () => {
   expect(() => library().Note.new().subject.build()).toThrow(/polymorphic.*set\(\)/);
 });
+
+test('an optional belongsTo refuses a parent that has been destroyed', async () => {
+  const models = library();
+  const subject = await models.Author.create({ name: 'ann' });
+  await subject.destroy();
+  const note = models.Note.new({ name: 'orphan', subject });
+  expect([await note.trySave(), note.errors.fullMessages]).toEqual([false, ['Subject has been destroyed']]);
+});

@@ -5,7 +5,7 @@ import { castKey, keyId } from '../../mapping/keys.js';
 import { attach, isLoaded } from '../../records/attach.js';
 import { findSlot, slotOf } from '../../records/slot.js';
 import type { Link } from '../../records/slot.js';
-import { identityOf, isNew, isPersisted } from '../../records/state.js';
+import { identityOf, isNew, isPersisted, stateOf } from '../../records/state.js';
 import type { Rec } from '../../records/state.js';
 import { conjuncts } from '../../sql/algebra.js';
 import { chunksOf, mostPairedKeys } from '../../sql/chunks.js';
@@ -14,7 +14,7 @@ import type { Condition } from '../../sql/query.js';
 import { isScoped, lastQuery, routeOf, withLastQuery } from '../../sql/route.js';
 import { groupBy, uniqueBy } from '../../support/lists.js';
 import type { Operation } from '../operation.js';
-import { primaryKeyOf } from '../rows.js';
+import { markDestroyed, primaryKeyOf } from '../rows.js';
 import { allowsRepeats, unstage } from '../staging/members.js';
 import { assertFound, lookUpTargets } from '../staging/resolve.js';
 import { scopeOf } from '../staging/scopes.js';
@@ -47,11 +47,23 @@ function keyChunks({ target }: Owning, records: readonly Rec[]): Condition[] {
   );
 }
 
+/** An owner that was inserted just now has none, unless another of its associations uses the same join table. */
+export function mayHaveLinks(op: Operation, owner: Rec, association: Owning): boolean {
+  if (!op.progress.hasInserted(owner)) return true;
+  if (association.kind !== 'habtm') return false;
+  const { table } = association.toJoin.target;
+  for (let slot = stateOf(owner).slots; slot; slot = slot.next) {
+    const other = slot.association;
+    if (other !== association && other.kind === 'habtm' && other.toJoin.target.table === table) return true;
+  }
+  return false;
+}
+
 /** Leaves out links that exist, also where the target's scope hides them. */
 export async function withoutExisting(op: Operation, association: Owning, links: readonly Link[]): Promise<Link[]> {
   const existing = new Set<Link>();
   for (const [owner, own] of groupBy(
-    links.filter((link) => !op.progress.hasInserted(link.owner)),
+    links.filter((link) => mayHaveLinks(op, link.owner, association)),
     (link) => link.owner,
   )) {
     const route = routeOf(association.path, owner);
@@ -116,6 +128,18 @@ export async function addMembers(op: Operation, owner: Rec, association: Owning,
   await refreshIfScoped(op, owner, association);
 }
 
+/** Destroying one member may have destroyed others, as its own dependents and through other objects. */
+function dropCascaded(op: Operation, owner: Rec, association: Owning): void {
+  const members = findSlot(owner, association)?.records ?? [];
+  const gone = members.filter((record) => op.progress.doomOf(record)?.stage === 'deleted');
+  for (const record of gone.filter(isPersisted)) markDestroyed(op, record);
+  displace(
+    op,
+    association,
+    gone.map((record) => ({ owner, record })),
+  );
+}
+
 /** Removes links that are known to exist, between their remove callbacks. Returns the error if one of those halted it. */
 export async function removeLinks(
   op: Operation,
@@ -128,6 +152,8 @@ export async function removeLinks(
   if (halted) return halted;
   await linkerOf(association).unlink(op, association, links, removal);
   displace(op, association, links);
+  for (const owner of removal === 'destroy' ? new Set(links.map((link) => link.owner)) : [])
+    if (!op.progress.doomOf(owner)) dropCascaded(op, owner, association);
   await requireHooks(op, association, 'afterRemove', links);
   return undefined;
 }
@@ -236,7 +262,7 @@ async function recordsFor(
   return records;
 }
 
-/** False once a callback has added or removed a member. */
+/** False once a callback or a cascade has added or removed a member. */
 function holdsSame(held: readonly Rec[], wanted: readonly Rec[]): boolean {
   const [have, want] = [new Set(held.map(identityOf)), new Set(wanted.map(identityOf))];
   return have.size === want.size && [...have].every((identity) => want.has(identity));
@@ -291,6 +317,7 @@ export async function replaceMembers(
     false,
   );
   const ordered = wanted.flatMap((record) => current.get(identityOf(record))?.map(() => record) ?? [record]);
-  if (!op.journal.ranCallbacks || holdsSame(slot.records, ordered)) op.journal.edit(slot).records = ordered;
+  const mayDiffer = op.journal.ranCallbacks || op.progress.doomed.size > 0;
+  if (!mayDiffer || holdsSame(slot.records, ordered)) op.journal.edit(slot).records = ordered;
   await refreshIfScoped(op, owner, association);
 }

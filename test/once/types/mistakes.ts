@@ -21,6 +21,8 @@ await user.tasks.pluck('titel');
 Task.joins('owner').select('owner.nme');
 // @ts-expect-error 'nme' does not exist
 Task.joins('owner').where({ owner: { nme: 'x' } });
+// @ts-expect-error is not assignable
+Task.where({ owner: await Location.find(1) });
 // @ts-expect-error "upwards"
 Task.order({ title: 'upwards' });
 // @ts-expect-error "nme"

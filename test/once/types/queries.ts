@@ -1,4 +1,4 @@
-import { between, contains, gt, like, lt, not, sql, startsWith } from 'kinrecord';
+import { Model, between, column, contains, gt, like, lt, not, sql, startsWith } from 'kinrecord';
 import type { Relation } from 'kinrecord';
 import { expectType } from './expect.js';
 import { Admin, Membership, Team, User } from './people.js';
@@ -72,3 +72,9 @@ await user.update(User.permit({}, ['name'], { unpermitted: 'drop' }));
 User.observe({ afterUpdate: (updated) => expectType<User>()(updated) });
 user.serialize({ only: ['id'], include: { tasks: { except: ['title'], include: 'owner' } } });
 task.serialize({ include: { subject: 'tasks' } });
+
+class Untyped extends Model {
+  @column('json') declare meta: any;
+}
+await Untyped.create({ meta: { a: 1 } });
+Untyped.where({ meta: contains('a') });
