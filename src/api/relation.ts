@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { InvalidValue } from '../errors.js';
 import { calculate, exists, pluck, pluckIds } from '../loading/calculations.js';
 import type { Calculation } from '../loading/calculations.js';
-import { among, findRecord, findRecords, firstRecords, pagesOf } from '../loading/finders.js';
+import { findRecord, findRecords, firstRecords, pagesOf } from '../loading/finders.js';
 import { explain, toKnex, toSql } from '../loading/inspect.js';
 import { loadRecords } from '../loading/queries.js';
 import type { Meta } from '../mapping/meta.js';
@@ -72,7 +72,7 @@ export function relationOf(query: Query): RelationBase<ModelClass, unknown, neve
 }
 
 /** An empty set of conditions would match whichever row comes first. */
-function matching(method: string, query: Query, conditions: unknown, narrow = among): Query {
+function matching(method: string, query: Query, conditions: unknown): Query {
   if (['string', 'number', 'bigint'].includes(typeof conditions)) {
     throw new InvalidValue(
       `${query.model.name}.${method} takes conditions, not ${kindOf(conditions)}. To match an id, name its column: { id }.`,
@@ -81,7 +81,7 @@ function matching(method: string, query: Query, conditions: unknown, narrow = am
   const condition = parseConditions(query.model, conditions);
   if (conjuncts([condition]).length === 0)
     throw new InvalidValue(`${query.model.name}.${method} was given no conditions. To get any row, use first().`);
-  return narrow(query, condition);
+  return where(query, condition);
 }
 
 /** The methods of a relation that run it. Each run asks the database again. */
@@ -140,8 +140,7 @@ export class RelationBase<M extends AnyModel, R, G> extends RelationBuilder<M, R
     const query = runnable(this);
     if (!isPlainObject(more))
       throw new InvalidValue(`findOrCreateBy() takes further attributes as a plain object, not ${kindOf(more)}.`);
-    // It looks past a limit, or it would create a record that exists.
-    return (await findOrCreate(query, matching('findOrCreateBy()', query, attributes, where), {
+    return (await findOrCreate(query, matching('findOrCreateBy()', query, attributes), {
       ...more,
       ...attributes,
     })) as Instance<M>;

@@ -137,6 +137,7 @@ export async function* pagesOf(query: Query, size: number, descending: boolean):
   const scopeSlices = isSliced(whole) && whole.orders.length > 0;
   const orders = columnTerms(model.key).map((term) => ({ term, descending }));
   let page: Query = { ...(scopeSlices ? among(query, { kind: 'all', parts: [] }) : query), orders, reordered: true };
+  const mayRepeat = (query.via !== undefined || whole.joins.length > 0) && whole.selects.length === 0;
   const base = { ...page, offset: whole.offset === undefined ? undefined : 0 };
   for (let remaining = (scopeSlices ? page : whole).limit ?? Infinity; remaining > 0;) {
     const limit = Math.min(size, remaining);
@@ -146,8 +147,6 @@ export async function* pagesOf(query: Query, size: number, descending: boolean):
     page = where(base, beyond(model, storedKey(records[length - 1]!, model.key), descending));
     remaining = length < limit ? 0 : remaining - length;
     // The next page starts past the last key, so a row that a join repeats can only come once at every page size.
-    yield query.via || whole.joins.length > 0
-      ? uniqueBy(records, (record) => keyId(storedKey(record, model.key), model.key))
-      : records;
+    yield mayRepeat ? uniqueBy(records, (record) => keyId(storedKey(record, model.key), model.key)) : records;
   }
 }

@@ -7,17 +7,10 @@ import { isNew, recordEngine, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import type { Query } from '../sql/query.js';
 import { checkpoint } from './checkpoint.js';
-import {
-  addMembers,
-  clearMembers,
-  forgetMembers,
-  removeLinks,
-  removeMembers,
-  replaceMembers,
-  replacementFailure,
-} from './links/collection.js';
+import { addMembers, clearMembers, forgetMembers, removeLinks, removeMembers } from './links/collection.js';
 import { isBareJoinTable, replaceJoinIds } from './links/join-ids.js';
 import { lockOwners } from './links/locks.js';
+import { replaceMembers, replacementFailure } from './links/replace.js';
 import { replaceOne } from './links/singular.js';
 import { linksOf, memberLock, removalOf, storedMembers } from './links/slots.js';
 import type { Removal } from './links/slots.js';

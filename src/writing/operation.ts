@@ -72,7 +72,7 @@ export class Progress {
   /** The objects that a record was added to or removed from, whose counters in memory follow. */
   readonly ownersOf = new Map<Rec, Rec[]>();
   /** The parents in memory of the records whose dependents are being removed, which may be those of the dependents too. */
-  readonly elders = new Map<Meta, Map<unknown, Set<Rec>>>();
+  readonly elders = new Map<Meta, Map<unknown, Rec>>();
   /** Work for the end, such as keys that could not be set because records point at each other. */
   readonly postponed: (() => Promise<void> | void)[] = [];
   readonly waiting: Doomed[] = [];

@@ -43,10 +43,11 @@ export function isMoved(child: Rec, association: BelongsTo): boolean {
 /** Call before a record's dependents are read afresh, which cuts them off from the parents that they share with it. */
 export function noteElders({ progress }: Operation, record: Rec): void {
   const held = slotsOf(record).flatMap(({ association, records }) => (association.kind === 'belongsTo' ? records : []));
-  for (const parent of [...held, ...(progress.ownersOf.get(record) ?? [])]) {
+  for (const parent of [...(progress.ownersOf.get(record) ?? []), ...held]) {
     if (!isPersisted(parent) || progress.doomOf(parent)) continue;
     const byId = cached(progress.elders, metaOfRecord(parent).base, () => new Map());
-    cached(byId, identityOf(parent), () => new Set()).add(parent);
+    // One object for each row, since every child may hold a copy of its own.
+    if (!byId.has(identityOf(parent))) byId.set(identityOf(parent), parent);
   }
 }
 
@@ -70,7 +71,7 @@ export function parentOf(
   const candidates = new Set([
     findSlot(child, association)?.records[0],
     ...(op.progress.ownersOf.get(child) ?? []),
-    ...(op.progress.elders.get(base)?.get(id) ?? []),
+    op.progress.elders.get(base)?.get(id),
   ]);
   const known = [...candidates].filter(
     (parent): parent is Rec =>

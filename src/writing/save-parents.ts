@@ -1,6 +1,6 @@
 import type { Association, BelongsTo } from '../mapping/association.js';
 import { findSlot, slotsOf } from '../records/slot.js';
-import { isNew, isPersisted } from '../records/state.js';
+import { isNew, isPersisted, stateOf } from '../records/state.js';
 import type { Rec } from '../records/state.js';
 import { holdingsOf, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
@@ -35,7 +35,8 @@ async function saveParentsOf(op: Operation, association: BelongsTo, holdings: re
   for (const { owner, slot } of holdings) {
     const [parent] = slot.records;
     if (!slot.staged || !parent) continue;
-    if (isPersisted(parent)) pointAtParent(op.journal, owner, association, parent);
+    // One that was stored and then destroyed still has its key, which an audit row may want.
+    if (stateOf(parent).origin) pointAtParent(op.journal, owner, association, parent);
     else if (autosave !== false) op.progress.postponed.push(() => closeCycle(op, owner, association, parent));
   }
 }

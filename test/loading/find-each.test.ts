@@ -73,3 +73,9 @@ test('an order or a size of zero is refused', async () => {
 test.each([1, 2, 3, 100])('a record that a join repeats comes once, in batches of %i', async (batchSize) => {
   expect((await batches(Project.joins('tasks'), { batchSize })).flat()).toEqual([1, 2]);
 });
+
+test('rows that differ in what a select takes from the join are all kept within a page', async () => {
+  expect(await batches(Project.joins('tasks').select('id', 'tasks.score'), { batchSize: 10 })).toEqual([
+    [1, 1, 1, 1, 2, 2, 2],
+  ]);
+});

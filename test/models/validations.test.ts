@@ -99,15 +99,18 @@ test('a method validates with the whole record, and may be async', async () => {
   expect(await errorsOf(Item.new({ shopId: 1 }))).toEqual(['The shop is full', "Name can't be blank"]);
 });
 
-test('a JSON object is measured by its keys, and matched as its text', async () => {
-  const Item = itemWith('name', { length: { maximum: 1 }, format: { without: /secret/ } });
-  column('json')(Item.prototype, 'name');
-  expect(await errorsOf(Item.new({ name: { toString: 1 } }))).toEqual([]);
-  expect(await errorsOf(Item.new({ name: { a: 1, secret: 2 } }))).toEqual([
-    'Name is too long (maximum is 1 character)',
-    'Name is invalid',
-  ]);
-});
+test.each(['json', { storedAs: 'json', load: (data) => data, dump: (data) => data }])(
+  'an object of %o is measured by its keys, and matched as JSON',
+  async (type) => {
+    const Item = itemWith('name', { length: { maximum: 1 }, format: { without: /secret/ } });
+    column(type)(Item.prototype, 'name');
+    expect(await errorsOf(Item.new({ name: { toString: 1 } }))).toEqual([]);
+    expect(await errorsOf(Item.new({ name: { a: 1, secret: 2 } }))).toEqual([
+      'Name is too long (maximum is 1 character)',
+      'Name is invalid',
+    ]);
+  },
+);
 
 test("a value of the application's own type is measured and matched by its toString", async () => {
   const Item = itemWith('name', { length: { is: 5 }, format: /^hello$/ });

@@ -105,10 +105,3 @@ test.each([
 test('the same count may be asked for twice', async () => {
   expect((await User.withCount('posts').withCount('posts').find(1)).extras).toEqual({ postsCount: 3 });
 });
-
-test('exists and findBy pick among the rows that a limit and an offset leave, as find does', async () => {
-  const middle = Post.order('id').offset(1).limit(2);
-  const answers = (ask) => Promise.all([1, 2, 3, 4].map(ask));
-  expect(await answers((id) => middle.exists({ id }))).toEqual([false, true, true, false]);
-  expect(await answers(async (id) => (await middle.findBy({ id }))?.id)).toEqual([undefined, 2, 3, undefined]);
-});

@@ -214,10 +214,12 @@ test('a polymorphic association says that it cannot build', () => {
   expect(() => library().Note.new().subject.build()).toThrow(/polymorphic.*set\(\)/);
 });
 
-test('an optional belongsTo refuses a parent that has been destroyed', async () => {
+test.each([
+  ['earlier', (work) => work()],
+  ['in the same transaction', (work) => context.db.transaction(work)],
+])('an audit row may point at a destroyed record that was created %s', async (_, run) => {
   const models = library();
-  const subject = await models.Author.create({ name: 'ann' });
-  await subject.destroy();
-  const note = models.Note.new({ name: 'orphan', subject });
-  expect([await note.trySave(), note.errors.fullMessages]).toEqual([false, ['Subject has been destroyed']]);
+  models.Book.observe({ afterDestroy: (subject) => models.Note.create({ name: 'gone', subject }) });
+  const { id } = await run(async () => await (await models.Book.create({ name: 'a' })).destroy());
+  expect(await context.column('notes', 'subject_id')).toEqual([id]);
 });

@@ -22,13 +22,11 @@ function checkParent(record: Rec, association: BelongsTo): boolean {
     errorsOf(record).add(typeColumn.property, 'inclusion');
     return false;
   }
+  if (association.optional) return false;
   const parent = findSlot(record, association)?.records[0];
-  const isGone = parent && stateOf(parent).status === 'destroyed' && (isNew(record) || isMoved(record, association));
-  if (association.optional) {
-    if (isGone) errorsOf(record).add(association.name, 'invalid', { message: 'has been destroyed' });
-    return false;
-  }
-  const missing = parent ? isMarked(parent) || isGone : readKey(record, staleWith) === null;
+  const missing = parent
+    ? isMarked(parent) || (stateOf(parent).status === 'destroyed' && (isNew(record) || isMoved(record, association)))
+    : readKey(record, staleWith) === null;
   if (missing) errorsOf(record).add(association.name, 'blank');
   return !missing && !parent && isMoved(record, association);
 }

@@ -3,7 +3,7 @@ import { Uncastable, castDecimal } from '../../mapping/casts.js';
 import type { Column } from '../../mapping/column.js';
 import { BOUNDS } from '../../mapping/validations.js';
 import type { Rule } from '../../mapping/validations.js';
-import { BUILT_IN, castInput } from '../../mapping/value-types.js';
+import { castInput } from '../../mapping/value-types.js';
 import { compareDecimals } from '../../support/decimals.js';
 import { isBlank, isPlainObject } from '../../support/values.js';
 import type { Dictionary } from '../../support/values.js';
@@ -23,18 +23,23 @@ const HOLDS: Record<(typeof BOUNDS)[number], (sign: number) => boolean> = {
 
 type Type = Column['type'];
 
-function asText(value: unknown, type: Type | undefined): string {
-  if (value === null) return '';
-  // A column type of the application's own is measured by its toString.
-  return type === BUILT_IN.json && typeof value === 'object' ? JSON.stringify(value) : String(value as string);
+/** An object without a toString of its own. A value of the application's type that has one is measured by it. */
+function isBareObject(value: unknown): value is Dictionary {
+  return isPlainObject(value) && !(Object.hasOwn(value, 'toString') && typeof value.toString === 'function');
 }
 
-function lengthOf(value: unknown, type: Type | undefined): number {
+function asText(value: unknown): string {
+  if (value === null) return '';
+  const isData = Array.isArray(value) ? value.some((item) => typeof item === 'object') : isBareObject(value);
+  return isData ? JSON.stringify(value) : String(value as string);
+}
+
+function lengthOf(value: unknown): number {
   if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
   if (value instanceof Set || value instanceof Map) return value.size;
-  if (type === BUILT_IN.json && isPlainObject(value)) return Object.keys(value).length;
+  if (isBareObject(value)) return Object.keys(value).length;
   // In code points, as the databases count, so that an emoji is one.
-  return Array.from(asText(value, type)).length;
+  return Array.from(asText(value)).length;
 }
 
 /** A column's value is compared as its type compares, so that the decimal '1.50' is among `[1.5]`. */
@@ -54,16 +59,16 @@ export const CHECKS: Record<
 > = {
   presence: (value) => (isBlank(value) ? [['blank']] : []),
 
-  length(value, { is, minimum, maximum }, type) {
-    const length = lengthOf(value, type);
+  length(value, { is, minimum, maximum }) {
+    const length = lengthOf(value);
     if (is !== undefined && length !== is) return [['wrongLength', is]];
     if (length < Number(minimum)) return [['tooShort', minimum]];
     return length > Number(maximum) ? [['tooLong', maximum]] : [];
   },
 
-  format(value, options, type) {
+  format(value, options) {
     // search() ignores the lastIndex that a global pattern keeps between calls.
-    const finds = (pattern: unknown): boolean => asText(value, type).search(pattern as RegExp) >= 0;
+    const finds = (pattern: unknown): boolean => asText(value).search(pattern as RegExp) >= 0;
     return (options.with && !finds(options.with)) || (options.without && finds(options.without)) ? [['invalid']] : [];
   },
 
