@@ -53,6 +53,8 @@ export class Gathering {
   readonly #lastRows: number[];
   readonly #backlink: Backlinker | undefined;
   #rowCount = 0;
+  #madeCount = 0;
+  #entryCount = 0;
 
   constructor(
     readonly origin: Origin,
@@ -66,7 +68,14 @@ export class Gathering {
   }
 
   take(rows: readonly Row[], readers: Readers): void {
+    // Most rows make one entry. Growing by steps would allocate each list three times over.
+    this.#resize(this.#entryCount + rows.length, this.#madeCount + (readers.identify ? 0 : rows.length));
     for (let index = 0; index < rows.length; index++) this.#takeRow(rows[index]!, readers);
+  }
+
+  #resize(entries: number, made: number): void {
+    this.#owners.length = this.#records.length = entries;
+    this.#firstOwners.length = this.#made.length = made;
   }
 
   #takeRow(row: Row, readers: Readers): void {
@@ -83,8 +92,8 @@ export class Gathering {
         if (join) this.#joins.push(join(copyRow(row), this.#joinOrigin));
         if (made < 0 || !this.rules.share) made = this.#make(made < 0 ? row : copyRow(row), readers, owner);
         if (owner < this.#firstOwners[made]!) this.#firstOwners[made] = owner;
-        this.#owners.push(owner);
-        this.#records.push(this.#made[made]!);
+        this.#owners[this.#entryCount] = owner;
+        this.#records[this.#entryCount++] = this.#made[made]!;
       }
     }
   }
@@ -95,15 +104,17 @@ export class Gathering {
     const known = identify && this.#byIdentity.get(identity);
     if (known !== undefined) return known;
     const record = read(row, this.origin);
-    if (identify) this.#byIdentity.set(identity, this.#made.length);
+    if (identify) this.#byIdentity.set(identity, this.#madeCount);
     this.#backlink?.(record, owner);
     this.rules.ranks?.set(record, this.#rowCount);
-    this.#firstOwners.push(owner);
-    return this.#made.push(record) - 1;
+    this.#firstOwners[this.#madeCount] = owner;
+    this.#made[this.#madeCount] = record;
+    return this.#madeCount++;
   }
 
   /** With `distinct`, an owner keeps only the first of the copies of a row. */
   finish(distinct: boolean): Fetched {
+    this.#resize(this.#entryCount, this.#madeCount);
     const starts = startsOf(this.#owners, this.owners.count);
     const records = sortedBy(this.#owners, starts, this.#records);
     const joins = this.#joins.length > 0 ? sortedBy(this.#owners, starts, this.#joins) : undefined;

@@ -50,7 +50,8 @@ function mergeByName(preloads: readonly Preload[]): Preload[] {
 function partiesOf(records: readonly Rec[], name: string): Party[] {
   const parties: Party[] = [];
   let party: Party | undefined;
-  for (const record of records) {
+  for (let index = 0; index < records.length; index++) {
+    const record = records[index]!;
     const association = metaOfRecord(record).associations.get(name);
     if (!association) continue;
     const engine = recordEngine(record);
@@ -92,14 +93,15 @@ function membersOf(owners: readonly Rec[], association: Association): Rec[] {
   return [...members];
 }
 
-/** Loads one party, with what its scopes and refinement preload. */
-async function loadParty(party: Party, preload: Preload, inherited: Inherited): Promise<void> {
+/** Loads one party, with what its scopes and refinement preload. Gives all its members, if one fetch has just made them. */
+async function loadParty(party: Party, preload: Preload, inherited: Inherited): Promise<Rec[] | undefined> {
   const { strict, anchor } = inherited;
   const { association, engine, path } = party;
   if (!path) {
     for (const owner of party.owners) attach(owner, association, NO_MEMBERS);
-    return;
+    return undefined;
   }
+  let made: Rec[] | undefined;
   const wanting = preload.refine
     ? party.owners
     : party.owners.filter((owner) => findSlot(owner, association)?.load !== 'full');
@@ -118,11 +120,17 @@ async function loadParty(party: Party, preload: Preload, inherited: Inherited): 
       withJoinRecords: association.kind === 'through',
     });
     const load = refinement && leavesOut(refinement, whole) ? 'partial' : 'full';
-    owners.forEach((owner, index) => attach(owner, association, fetched.members[index]!, load));
+    let isWhole = owners.length === party.owners.length;
+    owners.forEach((owner, index) => {
+      const members = fetched.members[index]!;
+      if (attach(owner, association, members, load).records !== members.records) isWhole = false;
+    });
+    if (isWhole) made = fetched.all;
     keepSiblings(anchor, fetched.all);
     if (added.preloads.length > 0)
       await preloadAll(membersOf(owners, association), added.preloads, { strict: added.strict ?? strict, anchor });
   }
+  return made;
 }
 
 /** Follows an association from the owners for as far as it goes, with what its scopes preload. */
@@ -150,8 +158,8 @@ async function preloadOne(records: readonly Rec[], preload: Preload, inherited: 
     if (recursion) {
       reached.push(party.owners, await preloadGraph(party, recursion.maxDepth, inherited));
     } else {
-      await loadParty(party, preload, inherited);
-      if (preload.nested.length > 0) reached.push(membersOf(party.owners, party.association));
+      const made = await loadParty(party, preload, inherited);
+      if (preload.nested.length > 0) reached.push(made ?? membersOf(party.owners, party.association));
     }
   }
   if (preload.nested.length > 0)
