@@ -147,6 +147,6 @@ export async function* pagesOf(query: Query, size: number, descending: boolean):
     page = where(base, beyond(model, storedKey(records[length - 1]!, model.key), descending));
     remaining = length < limit ? 0 : remaining - length;
     // The next page starts past the last key, so a row that a join repeats can only come once at every page size.
-    yield mayRepeat ? uniqueBy(records, (record) => keyId(storedKey(record, model.key), model.key)) : records;
+    yield mayRepeat ? uniqueBy(records, identityOf) : records;
   }
 }

@@ -73,8 +73,16 @@ export interface ValueType {
 const itself = (value: unknown): unknown => value;
 
 function define(name: TypeName, parts: Pick<ValueType, 'cast'> & Partial<ValueType>): ValueType {
-  const { cast, decode = cast, encode = itself, snapshot, identify = itself, equal = Object.is } = parts;
-  return { name, cast, decode, encode, snapshot, identify, equal, isValue: parts.isValue ?? (() => false) };
+  const {
+    cast,
+    decode = cast,
+    encode = itself,
+    snapshot,
+    identify = itself,
+    equal = Object.is,
+    isValue = () => false,
+  } = parts;
+  return { name, cast, decode, encode, snapshot, identify, equal, isValue };
 }
 
 function decodeText(stored: unknown): string {

@@ -3,15 +3,17 @@ import { allOf, bind, joined, raw } from '../database/fragment.js';
 import type { Fragment, Part } from '../database/fragment.js';
 import type { Statement } from '../database/send.js';
 import { InvalidValue } from '../errors.js';
+import type { Hop } from '../mapping/association.js';
 import type { Column } from '../mapping/column.js';
+import type { Key } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import { concatMap } from '../support/lists.js';
 import { chunksOf } from './chunks.js';
 import { TableScope } from './compiler.js';
 import type { Compiler, Table } from './compiler.js';
-import { renderCondition, renderType, renderWheres } from './conditions.js';
+import { renderCondition, renderWheres } from './conditions.js';
 import { Sql, readSql } from './operators.js';
-import { isCompound, withDefaults } from './query.js';
+import { isCompound, keyIn, withDefaults } from './query.js';
 import type { Condition } from './query.js';
 import type { Source } from './route.js';
 import { createCompiler } from './select.js';
@@ -67,23 +69,21 @@ function writeStatement(compiler: Compiler, { sql, bindings }: Fragment): Statem
   return { sql, bindings, effect: 'write', subjects: compiler.subjects };
 }
 
+/** What a row of the hop's target holds if it belongs to an owner with one of these keys. */
+export function ownedConditions({ to, toType }: Hop, keys: readonly Key[]): Condition[] {
+  const owners: Condition = { kind: 'any', parts: to.map((columns) => keyIn(columns, keys)) };
+  return toType ? [owners, keyIn([toType.column], [toType.value])] : [owners];
+}
+
 /** Conditions on the table itself where that is enough. knex would drop a limit on PostgreSQL and SQLite, and change every match. */
 function targetRows(compiler: Compiler, table: Table, source: Source): Target {
   const query = withDefaults(source.query);
   const [leg, ...laterLegs] = source.along?.route ?? [];
   const anchor = source.along?.anchor;
   if (!isCompound(query) && !leg?.sealed && laterLegs.length === 0 && !query.wheres.some(hasSubquery)) {
-    const owners =
-      leg && anchor?.kind === 'keys'
-        ? leg.hop.to.map((columns): Condition => ({ kind: 'in', columns, keys: anchor.keys }))
-        : [];
-    const owned = leg
-      ? [
-          renderCondition(compiler, table, { kind: 'any', parts: owners }),
-          ...renderType(compiler, table, leg.hop.toType),
-        ]
-      : [];
-    return { where: raw` where ${allOf([...owned, ...renderWheres(compiler, table, query)])}` };
+    const owned = leg ? ownedConditions(leg.hop, anchor?.kind === 'keys' ? anchor.keys : []) : [];
+    const rendered = owned.map((condition) => renderCondition(compiler, table, condition));
+    return { where: raw` where ${allOf([...rendered, ...renderWheres(compiler, table, query)])}` };
   }
   const { key } = query.model;
   const rows = compiler.subselect(compiler, { ...source, query: { ...query, lock: undefined } }, (from) =>

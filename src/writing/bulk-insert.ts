@@ -15,7 +15,7 @@ import { insertionsOf } from './insertion.js';
 import { assertPersisted } from './rows.js';
 import { newMember, newRecord } from './staging/assign.js';
 import { directly } from './staging/pointers.js';
-import { upsertOf, upsertRows } from './upsert.js';
+import { upsertOf, upsertWithin } from './upsert.js';
 import type { Draft } from './upsert.js';
 
 function assertLinkable({ via }: Query): void {
@@ -69,8 +69,8 @@ export async function insertAll(query: Query, rows: unknown, upsertOptions?: Dic
   const columns = familyColumns(model);
   const records = drafts.map(({ record }) => record);
   const values = insertionsOf(records, columns).map((insertion) => insertion.values);
-  const plan = await planInsert(engine, model, columns, values);
-  if (upsert) await upsertRows(engine, { ...plan, upsert });
+  const plan = { ...(await planInsert(engine, model, columns, values)), ...(upsert && { upsert }) };
+  if (upsert && upsert.within.length > 0) await upsertWithin(engine, plan);
   else
     await executeAll(
       engine,

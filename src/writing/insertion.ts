@@ -5,6 +5,7 @@ import { snapshotOf } from '../records/changes.js';
 import { fieldsOf, stateOf } from '../records/state.js';
 import type { Rec, Stored } from '../records/state.js';
 import { Retyped } from '../sql/mutations.js';
+import { cached } from '../support/lists.js';
 import type { Journal } from './journal.js';
 
 /** A new record on its way into the table. */
@@ -51,9 +52,5 @@ export function insertionsOf(records: readonly Rec[], shared: readonly Column[])
   const ownColumns = new Map<Meta, (Column | undefined)[]>();
   const match = ({ columns }: Meta): (Column | undefined)[] =>
     shared.map((column) => columns.find(({ name }) => name === column.name));
-  return records.map((record) => {
-    const { meta } = stateOf(record);
-    if (!ownColumns.has(meta)) ownColumns.set(meta, match(meta));
-    return new Insertion(record, ownColumns.get(meta)!, shared);
-  });
+  return records.map((record) => new Insertion(record, cached(ownColumns, stateOf(record).meta, match), shared));
 }

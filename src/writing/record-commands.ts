@@ -86,10 +86,10 @@ export async function attempt(record: Rec, work: Promise<unknown>, attribute = '
     if (!(error instanceof RecordInvalid || error instanceof RecordNotSaved || error instanceof RecordNotDestroyed))
       throw error;
     if (followedCommit(error)) throw error;
-    const cause = error.cause instanceof RecordInvalid ? error.cause : error;
     // When the reason is on another record, the caller would otherwise find no trace of it.
     const reason = reasonOf(error);
     if (reason !== undefined) noteReason(record, reason);
+    const cause = error.cause instanceof RecordInvalid ? error.cause : error;
     if (cause.record !== record && !hasErrors(record) && (attribute !== 'base' || cause instanceof RecordInvalid)) {
       errorsOf(record).add(attribute, 'invalid', attribute === 'base' ? { message: error.message } : {});
     }

@@ -8,7 +8,7 @@ import { concatMap } from '../support/lists.js';
 import { holdingsOf, holdsOnly, isLeaving, needsSaving } from './autosave.js';
 import type { Holding } from './autosave.js';
 import { linkerOf, mayHaveLinks, removeMembers, withoutExisting } from './links/collection.js';
-import { joinedBy, stagedJoins } from './links/join-model.js';
+import { linkedBy, stagedJoins } from './links/join-model.js';
 import { lockOtherSide, lockOwners } from './links/locks.js';
 import { replaceMembers } from './links/replace.js';
 import { replaceOne } from './links/singular.js';
@@ -60,18 +60,18 @@ function linksToWrite(op: Operation, association: Owning, owner: Rec, links: Lin
 async function writeLinks(op: Operation, association: Owning, staged: readonly Link[]): Promise<void> {
   if (staged.length === 0) return;
   let links = staged;
-  const ofStoredOwners = association.unique
+  const mayExist = association.unique
     ? staged.filter(({ owner, record }) => mayHaveLinks(op, owner, association) && !isNew(record))
     : [];
-  if (ofStoredOwners.length > 0) {
+  if (mayExist.length > 0) {
     await lockOtherSide(
       op,
       association,
-      ofStoredOwners.map(({ record }) => record),
+      mayExist.map(({ record }) => record),
     );
     await lockOwners(
       op,
-      ofStoredOwners.map(({ owner }) => owner),
+      mayExist.map(({ owner }) => owner),
     );
     links = await withoutExisting(op, association, staged);
     noteLinked(association, staged);
@@ -132,7 +132,7 @@ async function saveMembersOf(op: Operation, association: Owning, holdings: reado
     if (holding.slot.records.some(isMarked)) await removeLeaving(op, association, holding);
   for (const { owner, slot, joins } of holdings.filter((holding) => holding.slot.staged?.replace)) {
     if (association.many)
-      await replaceMembers(op, owner, association, { records: slot.records, spares: joinedBy(association, joins) });
+      await replaceMembers(op, owner, association, { records: slot.records, spares: linkedBy(association, joins) });
     else await replaceOne(op, owner, association, slot.records[0]);
   }
   const due = holdings.map((holding) => dueLinks(association, holding));

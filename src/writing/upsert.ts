@@ -4,19 +4,19 @@ import { execute } from '../database/execute.js';
 import { transaction } from '../database/transaction.js';
 import { InvalidValue, RecordNotUnique, StatementInvalid } from '../errors.js';
 import type { Column } from '../mapping/column.js';
-import { castKey, readKey, readKeyId } from '../mapping/keys.js';
+import { readKeyId } from '../mapping/keys.js';
 import type { Meta } from '../mapping/meta.js';
 import type { Rec } from '../records/state.js';
 import { presets, typeCondition } from '../sql/algebra.js';
 import { familyColumns } from '../sql/compiler.js';
-import { insertStatements } from '../sql/mutations.js';
+import { insertStatements, ownedConditions } from '../sql/mutations.js';
 import type { InsertPlan, UpsertPlan } from '../sql/mutations.js';
 import { keyIn, withDefaults } from '../sql/query.js';
 import type { Condition, Query } from '../sql/query.js';
+import { ownerKey } from '../sql/route.js';
 import { toList, uniqueBy as distinctBy } from '../support/lists.js';
 import { checkOptions } from '../support/options.js';
 import type { Dictionary } from '../support/values.js';
-import { executeAll } from './bulk-commands.js';
 import { memberQuery } from './staging/assign.js';
 
 /** A row to write, with the names of the columns that the caller gave it. */
@@ -27,9 +27,8 @@ export interface Draft {
 
 function ownerCondition({ via }: Query): Condition[] {
   if (via?.association.kind !== 'has') return [];
-  const { from, to, toType } = via.association.hop;
-  const parts = to.map((columns) => keyIn(columns, [castKey(readKey(via.owner, from), columns)]));
-  return [{ kind: 'any', parts }, ...(toType ? [keyIn([toType.column], [toType.value])] : [])];
+  const { hop } = via.association;
+  return ownedConditions(hop, [ownerKey(via.owner, hop)]);
 }
 
 /** What the relation gives to new rows, and so asks of stored ones: its owner, its subclass and its equalities. */
@@ -78,15 +77,8 @@ export function upsertOf(query: Query, options: Dictionary, drafts: readonly Dra
 }
 
 /** Writes all the rows, or none if one of them matches a stored row outside the relation. */
-export async function upsertRows(engine: Engine, plan: InsertPlan & { upsert: UpsertPlan }): Promise<void> {
+export async function upsertWithin(engine: Engine, plan: InsertPlan): Promise<void> {
   const statements = insertStatements(engine, plan);
-  if (plan.upsert.within.length === 0) {
-    await executeAll(
-      engine,
-      statements.map(({ statement }) => statement),
-    );
-    return;
-  }
   const outsider = (): RecordNotUnique =>
     new RecordNotUnique(
       `A row of upsertAll() matches a stored ${plan.model.base.name} that is not in this relation: it has another owner, type or scope. To overwrite that too, call ${plan.model.base.name}.unscoped().upsertAll().`,

@@ -1,4 +1,4 @@
-import { RecordNotSaved } from '../../errors.js';
+import type { RecordNotSaved } from '../../errors.js';
 import { fetchMembers } from '../../loading/members.js';
 import type { Owning } from '../../mapping/association.js';
 import { attach, isLoaded } from '../../records/attach.js';

@@ -93,7 +93,7 @@ export function stagedJoins(owner: Rec, association: Association): Rec[] {
 }
 
 /** Picks the members that these join records link. */
-export function joinedBy(association: Association, joins: readonly Rec[] = []): ((member: Rec) => boolean) | undefined {
+export function linkedBy(association: Association, joins: readonly Rec[] = []): ((member: Rec) => boolean) | undefined {
   if (joins.length === 0) return undefined;
   const { source, target } = association as Joined;
   const { from, to, fromType } = hopTo(source, target);
